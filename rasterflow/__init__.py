@@ -1,0 +1,102 @@
+"""Earth Engine's way of working, on your own files and machines.
+
+Every operator is also a function here, as in `rasterflow.ssc(before, after)`.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+from rasterflow.errors import (
+    ArgumentError,
+    BandError,
+    CancelledError,
+    DataError,
+    ExpressionError,
+    GridError,
+    InputError,
+    LimitError,
+    OutputError,
+    RasterflowError,
+    RecipeError,
+)
+
+if TYPE_CHECKING:
+    from rasterflow.api.expressions import Expression, compile, expression  # noqa: A004
+    from rasterflow.api.image import Collection, Image, open  # noqa: A004
+    from rasterflow.api.lazy import LazyValue
+    from rasterflow.assessment.assessing import assess
+    from rasterflow.assessment.result import Assessment
+    from rasterflow.assessment.sampling import sample
+    from rasterflow.execute.progress import Progress
+    from rasterflow.graph.grid import Grid
+    from rasterflow.limits import Limits
+    from rasterflow.recipe.recipe import BoundRecipe, Recipe
+
+__version__ = "1.0.0"
+
+# Loaded on first use, so that the command line can set up the process before NumPy starts.
+_HOMES = {
+    "Assessment": "assessment.result",
+    "BoundRecipe": "recipe.recipe",
+    "Collection": "api.image",
+    "Expression": "api.expressions",
+    "Grid": "graph.grid",
+    "Image": "api.image",
+    "LazyValue": "api.lazy",
+    "Limits": "limits",
+    "Progress": "execute.progress",
+    "Recipe": "recipe.recipe",
+    "assess": "assessment.assessing",
+    "compile": "api.expressions",
+    "expression": "api.expressions",
+    "open": "api.image",
+    "sample": "assessment.sampling",
+}
+
+__all__ = [
+    "ArgumentError",
+    "Assessment",
+    "BandError",
+    "BoundRecipe",
+    "CancelledError",
+    "Collection",
+    "DataError",
+    "Expression",
+    "ExpressionError",
+    "Grid",
+    "GridError",
+    "Image",
+    "InputError",
+    "LazyValue",
+    "LimitError",
+    "Limits",
+    "OutputError",
+    "Progress",
+    "RasterflowError",
+    "Recipe",
+    "RecipeError",
+    "assess",
+    "compile",
+    "expression",
+    "open",
+    "sample",
+]
+
+# In a checkout, operators/, recipes/ and grammar/ lie beside this folder rather than in it.
+_PARENT = os.path.dirname(__path__[0])
+if os.path.isfile(os.path.join(_PARENT, "grammar", "rasterflow.lark")):
+    __path__.append(_PARENT)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    is_module = any(os.path.isdir(os.path.join(folder, name)) for folder in __path__)
+    if name.startswith("_") or is_module:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.api.image").operator_function(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *importlib.import_module(f"{__name__}.api.image").OPERATORS})

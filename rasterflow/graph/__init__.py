@@ -1,0 +1,1 @@
+"""The lazy operator graph: grids, types, nodes, the kinds of operator, and the registry."""

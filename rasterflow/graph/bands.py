@@ -1,0 +1,234 @@
+"""Images as operators see them: named bands, each a node."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from rasterflow.errors import ArgumentError, BandError, listing
+from rasterflow.graph.leaves import Constant
+from rasterflow.graph.names import find_band, labels, pair_bands
+from rasterflow.graph.node import Node
+from rasterflow.graph.registry import lookup_symbol
+from rasterflow.graph.table import LazyTable
+from rasterflow.graph.types import INT64_LIMIT, PixelType, common_type, type_of_number
+
+
+class Band(NamedTuple):
+    node: Node
+    name: str | None = None
+    stored: Node | None = None
+    """For a band of an input, the numbers before scale and offset."""
+    facts: Mapping[str, Any] = MappingProxyType({})
+    """What its input says of it, such as `classes` (names by code). Computing drops these."""
+    aside: tuple["Band", ...] = ()
+    """Its product's other bands, such as QA and pan. Only their names reach them."""
+
+
+def _infix(symbol: str, *, reflected: bool = False) -> Callable[["Bands", Any], "Bands"]:
+    def method(self: "Bands", other: Any) -> "Bands":
+        operands = (other, self) if reflected else (self, other)
+        return self._like(lookup_symbol(symbol)(*map(self._operand, operands)).bands)
+
+    return method
+
+
+class Bands:
+    """An image, or one scene-wide number for each band. Python's operators build the graph."""
+
+    __array_ufunc__ = None  # so that NumPy leaves `array + bands` to us
+
+    def __init__(self, bands: Sequence[Band]) -> None:
+        self.bands = tuple(bands)
+
+    @staticmethod
+    def of(value: object) -> "Bands":
+        """Bands from a node, a number, None (nodata), or a list of these."""
+        if isinstance(value, Bands):
+            return value
+        if isinstance(value, Node):
+            return Bands([Band(value)])
+        if isinstance(value, list | tuple) and value:
+            return Bands([band for item in value for band in Bands.of(item).bands])
+        number = _plain_number(value)
+        return Bands([Band(Node(Constant(number), (), type_of_number(number)))])
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(band.node for band in self.bands)
+
+    @property
+    def names(self) -> tuple[str | None, ...]:
+        return tuple(band.name for band in self.bands)
+
+    @property
+    def aside(self) -> tuple[Band, ...]:
+        """The other bands of the product, if all of these are from the same one."""
+        kinds = {tuple(other.node for other in band.aside) for band in self.bands}
+        if len(kinds) != 1:
+            return ()
+        return tuple(other for other in self.bands[0].aside if other.name not in self.names)
+
+    @property
+    def all_names(self) -> tuple[str | None, ...]:
+        """With those of the bands that are aside."""
+        return self.names + tuple(band.name for band in self.aside)
+
+    @property
+    def type(self) -> PixelType:
+        """A type that holds every band."""
+        return common_type(*(node.type for node in self.nodes))
+
+    @property
+    def is_spatial(self) -> bool:
+        """False for constants and statistics."""
+        return any(node.spatial for node in self.nodes)
+
+    @property
+    def constant(self) -> Constant | None:
+        """Set if this is one number, known while the graph is built."""
+        op = self.bands[0].node.op
+        return op if len(self.bands) == 1 and isinstance(op, Constant) else None
+
+    def named(self, names: Sequence[str | None]) -> "Bands":
+        if len(names) != len(self.bands):
+            raise BandError(
+                f"This gives {len(self.bands)} bands where {len(names)} belong.",
+                "Give one band, or a number, for each option.",
+            )
+        return self._like([b._replace(name=n) for b, n in zip(self.bands, names, strict=True)])
+
+    def map(self, function: Callable[[Node], "Node | Bands"]) -> "Bands":
+        """Apply a function to each band's node, keeping the names."""
+        return Bands.of([function(node) for node in self.nodes]).named(self.names)
+
+    def __len__(self) -> int:
+        return len(self.bands)
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self._like([band]) for band in self.bands)
+
+    def __getitem__(self, selector: object) -> Self:
+        reachable = self.bands + self.aside
+        chosen = [reachable[index] for index in self._indices(selector)]
+        if not chosen:
+            raise BandError(
+                "The selection holds no band.", f"The bands are {listing(labels(self.names))}."
+            )
+        return self._like(chosen)
+
+    def _indices(self, selector: object) -> list[int]:
+        count = len(self.bands)
+        if isinstance(selector, str):
+            return [find_band(self.names, selector, [band.name for band in self.aside])]
+        if isinstance(selector, list | tuple):
+            return [index for item in selector for index in self._indices(item)]
+        if isinstance(selector, slice):
+            parts = (selector.start, selector.stop, selector.step)
+            if selector.step != 0 and all(part is None or _is_index(part) for part in parts):
+                return list(range(count)[selector])
+        elif isinstance(selector, Integral) and _is_index(selector):
+            if -count <= int(selector) < count:
+                return [int(selector) % count]
+            raise BandError(
+                f"There is no band [{selector}]: these count from 0 to {count - 1}.",
+                f"The bands are {listing(labels(self.names))}.",
+            )
+        raise BandError(
+            "Bands are selected by name, whole number, slice or list.",
+            'For example x["nir"], x[0], x[1:4] or x[["red", "nir"]]. To mask, use update_mask().',
+        )
+
+    def _like(self, bands: Sequence[Band]) -> Self:
+        return type(self)(bands)
+
+    def _operand(self, value: object) -> object:
+        return value
+
+    def __bool__(self) -> bool:
+        raise ArgumentError(
+            "An image is not one truth value.",
+            "Use & | ~ in place of and, or, not, and write a < x < b as (a < x) & (x < b).",
+        )
+
+    def __neg__(self) -> Self:
+        return self._like(lookup_symbol("unary -")(self).bands)
+
+    def __invert__(self) -> Self:
+        return self._like(lookup_symbol("unary ~")(self).bands)
+
+    def __abs__(self) -> Self:
+        return self._like(lookup_symbol("abs")(self).bands)
+
+    __add__, __radd__ = _infix("+"), _infix("+", reflected=True)
+    __sub__, __rsub__ = _infix("-"), _infix("-", reflected=True)
+    __mul__, __rmul__ = _infix("*"), _infix("*", reflected=True)
+    __truediv__, __rtruediv__ = _infix("/"), _infix("/", reflected=True)
+    __floordiv__, __rfloordiv__ = _infix("//"), _infix("//", reflected=True)
+    __mod__, __rmod__ = _infix("%"), _infix("%", reflected=True)
+    __pow__, __rpow__ = _infix("**"), _infix("**", reflected=True)
+    __and__, __rand__ = _infix("&"), _infix("&", reflected=True)
+    __or__, __ror__ = _infix("|"), _infix("|", reflected=True)
+    __xor__, __rxor__ = _infix("^"), _infix("^", reflected=True)
+    __lshift__, __rlshift__ = _infix("<<"), _infix("<<", reflected=True)
+    __rshift__, __rrshift__ = _infix(">>"), _infix(">>", reflected=True)
+    __lt__, __le__, __gt__, __ge__ = _infix("<"), _infix("<="), _infix(">"), _infix(">=")
+    __eq__, __ne__ = _infix("=="), _infix("!=")  # type: ignore[assignment]
+
+
+def paired(*images: Bands) -> list[Bands]:
+    """The images with their bands matched up, all in the order and with the names of the result."""
+    several = [image for image in images if len(image) > 1]
+    if not several:
+        names = {image.names[0] for image in images if image.is_spatial} or {
+            image.names[0] for image in images if image.constant is None
+        }
+        name = names.pop() if len(names) == 1 else None
+        return [Bands([image.bands[0]._replace(name=name)]) for image in images]
+    leader = next((image for image in several if any(image.names)), several[0])
+
+    def matched(image: Bands) -> Bands:
+        order = [0] * len(leader) if len(image) == 1 else pair_bands(leader.names, image.names)
+        return Bands([image.bands[index] for index in order]).named(leader.names)
+
+    return [matched(image) for image in images]
+
+
+def _is_index(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _plain_number(value: object) -> float | None:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, int) and abs(value) <= INT64_LIMIT):
+        return value
+    if isinstance(value, str):
+        raise ArgumentError(
+            f"Expected an image or a number, but got the text {value!r}.",
+            "If that was meant as a file, check its path: only a bound file is an image.",
+        )
+    if not isinstance(value, Real):
+        raise ArgumentError(f"Expected an image or a number, but got {describe(value)}.")
+    number: Any = value  # an integer may be too large to convert
+    if abs(number) > np.finfo(float).max.item():
+        raise ArgumentError("Numbers must be finite.", "Use one between -1e308 and 1e308.")
+    return None if math.isnan(value) else float(value)
+
+
+def describe(value: object) -> str:
+    """A value as the language would show it in a message."""
+    if isinstance(value, Bands):
+        return "an image" if value.is_spatial else "a statistic"
+    if isinstance(value, LazyTable):
+        return "a table"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real | str):
+        return repr(value)
+    if isinstance(value, list | tuple):
+        return "a list" if value else "an empty list"
+    return "nodata" if value is None else f"a {type(value).__name__.lower()}"

@@ -1,0 +1,125 @@
+"""Applying each kind of operator to bands."""
+
+from collections.abc import Callable, Sequence
+
+from rasterflow.errors import ArgumentError
+from rasterflow.graph.bands import Band, Bands, paired
+from rasterflow.graph.fingerprint import fingerprint
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, SlidingOp, Union, WarpOp, WindowOp
+from rasterflow.graph.leaves import Constant, Derive, Draw, GridOf, Part
+from rasterflow.graph.node import Node, Op
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.scalars import apply_formula, signature_of
+from rasterflow.graph.source import Painted
+from rasterflow.graph.storage import Array
+from rasterflow.graph.types import PixelType, Precision, Signature, fraction
+
+STATISTIC = PixelType("float", Precision.STATISTIC)
+_UNITE = Union("unite", lambda x: x, lambda x: Signature(x, (x.dtype,)), spreads_nan=True)
+
+
+def pixel(op: PixelOp, *operands: object) -> Bands:
+    """Apply a pixel operator band by band, pairing and broadcasting. Constants are folded."""
+    images = paired(*map(Bands.of, operands))
+    columns = zip(*(image.nodes for image in images), strict=True)
+    nodes = [_pixel_node(op, args) for args in columns]
+    return Bands([Band(node, name) for node, name in zip(nodes, images[0].names, strict=True)])
+
+
+def unite(band: Bands) -> Bands:
+    """The band, on a grid that covers every input that it is computed from."""
+    return pixel(_UNITE, band)
+
+
+def window(op: WindowOp, bands: Sequence[Node], *parameters: object, gives: PixelType) -> Node:
+    """Apply a window kernel. Parameters are numbers or tables."""
+    numbers = (Bands.of(p).nodes[0] if isinstance(p, int | float) else p for p in parameters)
+    return _node(op, bands, tuple(numbers), gives)
+
+
+def sliding(op: SlidingOp, bands: Sequence[Node], gives: Sequence[PixelType]) -> list[Node]:
+    """Fold each pixel's window. The results are not masked where the centre is."""
+    folded = _node(op, bands, (), None)
+    return [Node(Part(index), [folded], each) for index, each in enumerate(gives)]
+
+
+def reduce(
+    op: ReduceOp, bands: Sequence[Node], *parameters: object, gives: PixelType | None = None
+) -> Node:
+    """A scene-wide value of any Python type. Name a type in `gives` if it is a number."""
+    result = _node(op, bands, parameters, None)
+    return result if gives is None else derive(_itself, result, gives=gives)
+
+
+def _itself(value: object) -> object:
+    return value
+
+
+def warp(op: WarpOp, band: Node, to: object, *parameters: object) -> Node:
+    """Sample a band on another grid. Methods that blend values give fractions."""
+    picks = op.method in ("nearest", "mode")
+    return _node(op, [band], (to, *parameters), band.type if picks else fraction(band.type))
+
+
+def region(op: RegionOp, bands: Sequence[Node], *parameters: object, gives: PixelType) -> Node:
+    """Run an algorithm over whole bands."""
+    return _node(op, bands, parameters, gives)
+
+
+def derive(
+    function: Callable[..., object], *parameters: object, gives: PixelType | None = None
+) -> Node:
+    """Call a Python function on scene-wide values once they are known.
+
+    Name a type in `gives` if the result is a number; None or NaN then masks it.
+    """
+    return Node(Derive(function), map(_parameter, parameters), gives)
+
+
+def grid_of(*bands: Node) -> Node:
+    """The Grid on which these bands meet, as a scene-wide value."""
+    if not any(band.spatial for band in bands):
+        raise ArgumentError("A number has no grid.", "Give an image.")
+    return Node(GridOf(), [band for band in bands if band.spatial])
+
+
+def draw(
+    name: str, paint: Callable[[Grid, Rect], Array], like: Sequence[Node], *, gives: PixelType
+) -> Node:
+    """A band that depends only on place, such as pixel area, on the grid where `like` meet.
+
+    `paint` gives the pixels of any rectangle of a grid, and NaN masks them.
+    """
+    token = fingerprint(paint)
+    op = Draw(name, token, lambda grid: Painted(name, token, paint, grid, gives))
+    return _node(op, like, (), gives)
+
+
+def _pixel_node(op: PixelOp, args: Sequence[Node]) -> Node:
+    signature = signature_of(op, args)
+    constants = [arg.op.value for arg in args if isinstance(arg.op, Constant)]
+    if len(constants) == len(args):
+        return Bands.of(apply_formula(op, signature, constants)).nodes[0]
+    return Node(op, args, signature.result)
+
+
+def _node(
+    op: Op, bands: Sequence[Node], parameters: Sequence[object], gives: PixelType | None
+) -> Node:
+    if not all(band.spatial for band in bands):
+        raise ArgumentError(
+            f"{op.name} works on images, but was given a number.", "Give it an image."
+        )
+    return Node(op, [*bands, *map(_parameter, parameters)], gives)
+
+
+def _parameter(value: object) -> Node:
+    if isinstance(value, Bands) and len(value) == 1:
+        value = value.nodes[0]
+    if isinstance(value, Bands) or (isinstance(value, Node) and value.spatial):
+        raise ArgumentError(
+            "This option takes one number for the whole scene.",
+            "Give a constant, or a statistic of one band such as mean(x[0]).",
+        )
+    return value if isinstance(value, Node) else Node(Constant(value))

@@ -1,0 +1,155 @@
+"""The five kinds of operator: pixel, window, reduce, warp and region.
+
+Functions marked *kernel* are plain Python that numba can compile without allocating. They may
+call other such functions.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+
+from numpy.typing import DTypeLike
+
+from rasterflow.graph.geometry import PointMap, point_map
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.node import Op
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.storage import Array, Storage
+from rasterflow.graph.types import PixelType, TypeRule, gives_fraction
+
+Kernel = Callable[..., Any]
+Resampling = Literal["nearest", "bilinear", "cubic", "average", "mode"]
+State = TypeVar("State")
+
+
+@dataclass(eq=False, repr=False)
+class PixelOp(Op):
+    """A scalar formula and a type rule. Runs of these are fused into one loop.
+
+    The result is masked where an operand is, and where it is not finite. An operand may be a
+    scene-wide table: the rule gets None for it, and the formula a 2-D float64 array.
+    """
+
+    name: str
+    formula: Kernel
+    rule: TypeRule = gives_fraction
+    masks: Literal["spread", "paired", "nan"] = "spread"
+    """With "paired" the formula takes `a, a_valid, b, b_valid, …` and returns `value, valid`.
+    With "nan" it takes floats that are NaN where masked, and only its own NaN masks the result."""
+    spreads_nan: bool = False
+    """A non-finite operand always gives a non-finite result, so one check serves a whole run."""
+
+    takes_codes: bool = False
+    """Its operands are classes or bits, so aligning them must never blend neighbours."""
+
+    spatial = None
+
+
+class Union(PixelOp):
+    """A pixel operator whose result covers all of its inputs, and not just their overlap."""
+
+
+@dataclass(eq=False, repr=False)
+class WindowOp(Op):
+    """A radius and a *kernel*, `kernel(*windows, scratch, *parameters) -> float`.
+
+    Each window is a square float array, NaN where masked or beyond the image's edge. `scratch`
+    has room for one window's values. The kernel returns NaN to mask its result.
+    """
+
+    name: str
+    kernel: Kernel
+    radius: int
+
+
+@dataclass(eq=False, repr=False)
+class SlidingOp(Op):
+    """A window operator that folds its window with `combine(*a, *b) -> tuple`, a *kernel*.
+
+    `combine` must be associative and commutative. Its cost hardly grows with the radius, and
+    nothing is ever subtracted, so an extreme value cannot spoil the windows that follow it.
+    With no `combine` the bands are summed by adding and subtracting, which is quicker still, and
+    right only for whole numbers whose sums their dtype holds exactly.
+    """
+
+    name: str
+    combine: Kernel | None
+    radius: int
+    neutral: tuple[Storage, ...]
+    """For each band, its dtype and the value that stands in for a masked pixel."""
+
+
+class Tile(NamedTuple):
+    """What a reducer sees at a time. The arrays are reused, so copy what is to be kept."""
+
+    bands: tuple[Array, ...]
+    rect: Rect
+    grid: Grid
+
+
+class Reducer(ABC, Generic[State]):
+    """One pass over a scene. Tiles are accumulated on any thread, and merged in a fixed order."""
+
+    @abstractmethod
+    def accumulate(self, tile: Tile) -> State: ...
+
+    @abstractmethod
+    def merge(self, first: State, second: State) -> State:
+        """Join two states. Either may be changed and returned."""
+
+    @abstractmethod
+    def finish(self, state: State) -> object:
+        """The result, or a Reducer to run in one more pass if the operator `repeats`."""
+
+
+@dataclass(eq=False, repr=False)
+class ReduceOp(Op):
+    """Bands to one scene-wide value. `start(*parameters)` gives the Reducer."""
+
+    name: str
+    start: Callable[..., Reducer[Any]]
+    storage: Callable[[PixelType], Storage] | tuple[Storage, ...] = Storage.floating
+    """How the reducer wants its bands: a rule, or a storage for each."""
+    repeats: bool = False
+
+    spatial = False
+
+
+@dataclass(eq=False, repr=False)
+class WarpOp(Op):
+    """A map from output to source coordinates. Chained warps are composed and sampled once."""
+
+    name: str
+    method: Resampling
+    target: Callable[[Grid, Any], Grid]
+    """The output grid, from the source grid and the first parameter, a constant or a grid."""
+    locate: Callable[..., PointMap] = point_map
+    """Called with the output grid, the source grid and the other parameters."""
+
+
+class Workspace(Protocol):
+    """What a region algorithm works with. Its arrays are mapped from files."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def bands(self) -> Sequence[Array]: ...
+
+    @property
+    def out(self) -> Array:
+        """To be filled, in `Storage.exact` of the result's type."""
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+        """Working memory that need not fit in RAM."""
+
+
+@dataclass(eq=False, repr=False)
+class RegionOp(Op):
+    """An algorithm over whole bands, `run(workspace, *parameters)`."""
+
+    name: str
+    run: Callable[..., None]
+    storage: Callable[[PixelType], Storage] | tuple[Storage, ...] = Storage.exact
+    """How the algorithm wants its bands: a rule, or a storage for each."""

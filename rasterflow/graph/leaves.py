@@ -1,0 +1,93 @@
+"""Operations that are not operators: inputs, constants, and plumbing between nodes."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.node import Node, Op, walk
+from rasterflow.graph.source import Source
+
+
+class Read(Op):
+    """One band of a source."""
+
+    name = "read"
+
+    def __init__(self, source: Source, band: int) -> None:
+        self.source = source
+        self.band = band
+
+    def identity(self) -> object:
+        return self.source.token, self.band
+
+
+class Draw(Op):
+    """A band that can be made on any grid: its arguments' if it has any, else the one it meets."""
+
+    files: tuple[str, ...] = ()
+
+    def __init__(self, name: str, token: str, source_on: Callable[[Grid], Source]) -> None:
+        self.name = name
+        self.content = token
+        self.source_on = source_on
+
+    def identity(self) -> object:
+        return self.name, self.content
+
+
+def sources_under(nodes: Iterable[Node]) -> list[Source]:
+    reads = (node.op for node in walk(nodes))
+    return list({op.source.token: op.source for op in reads if isinstance(op, Read)}.values())
+
+
+def files_under(nodes: Iterable[Node]) -> list[str]:
+    ops = (node.op for node in walk(nodes))
+    holders = (op.source if isinstance(op, Read) else op for op in ops)
+    return list(dict.fromkeys(file for holder in holders for file in getattr(holder, "files", ())))
+
+
+class Constant(Op):
+    """A value known when the graph is built. None is nodata."""
+
+    name = "constant"
+    spatial = False
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+class Known(Constant):
+    """The value that a reduction gave in an earlier run."""
+
+    def __init__(self, reduction: Node, value: Any) -> None:
+        super().__init__(value)
+        self.reduction = reduction.key
+
+    def identity(self) -> object:
+        return self.reduction
+
+
+class Derive(Op):
+    """A Python function of scene-wide values, run once between passes."""
+
+    spatial = False
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self.name = getattr(function, "__name__", "derive")
+        self.function = function
+
+
+class GridOf(Op):
+    """The grid on which its arguments meet. It becomes a constant when grids are aligned."""
+
+    name = "grid"
+    spatial = False
+
+
+class Part(Op):
+    """One of the bands that a sliding window gives."""
+
+    name = "part"
+
+    def __init__(self, index: int) -> None:
+        self.index = index

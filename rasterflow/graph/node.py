@@ -1,0 +1,107 @@
+"""Immutable graph nodes with content keys. A node is one band, or one scene-wide value."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import ClassVar
+
+from rasterflow.graph.fingerprint import digest, fingerprint
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.types import PixelType
+from rasterflow.limits import NODE, VISIT, charge
+
+
+class Op:
+    """What a node does with its arguments."""
+
+    name: str
+    spatial: ClassVar[bool | None] = True
+    """Whether the result varies by pixel; None if that depends on the arguments."""
+
+    def identity(self) -> object:
+        """Everything that decides the result, apart from the arguments."""
+        return [value for name, value in vars(self).items() if name != "token"]
+
+    @cached_property
+    def token(self) -> str:
+        return digest(type(self).__name__, fingerprint(self.identity()))
+
+
+class Node:
+    """Equal work gives equal nodes, so common subexpressions are shared without a search.
+
+    `grid` is set by the planner, on the nodes whose pixels have a place of their own.
+    """
+
+    __slots__ = ("_type", "args", "grid", "key", "op", "spatial")
+
+    def __init__(
+        self,
+        op: Op,
+        args: Iterable["Node"] = (),
+        pixel_type: PixelType | None = None,
+        grid: Grid | None = None,
+    ) -> None:
+        charge(NODE)
+        self.op = op
+        self.args = tuple(args)
+        self.grid = grid
+        self._type = pixel_type
+        self.spatial: bool = (
+            any(arg.spatial for arg in self.args) if op.spatial is None else op.spatial
+        )
+        self.key: str = digest(
+            op.token, repr(pixel_type), grid.key if grid else "", *(a.key for a in self.args)
+        )
+
+    @property
+    def is_numeric(self) -> bool:
+        """False for tables, fitted models and the like."""
+        return self._type is not None
+
+    @property
+    def type(self) -> PixelType:
+        if self._type is None:
+            raise TypeError(f"{self.op.name} gives no number")
+        return self._type
+
+    @property
+    def images(self) -> tuple["Node", ...]:
+        return tuple(arg for arg in self.args if arg.spatial)
+
+    @property
+    def parameters(self) -> tuple["Node", ...]:
+        return tuple(arg for arg in self.args if not arg.spatial)
+
+    def rebuilt(self, args: Iterable["Node"], grid: Grid | None = None) -> "Node":
+        args = tuple(args)
+        if args == self.args and grid == self.grid:
+            return self
+        return Node(self.op, args, self._type, grid)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self.key == other.key
+
+    def __repr__(self) -> str:
+        return f"<Node {self.op.name} {self.key[:6]}>"
+
+
+def walk(
+    roots: Iterable[Node], children: Callable[[Node], Iterable[Node]] = lambda node: node.args
+) -> Iterator[Node]:
+    """Each reachable node once, after its children. Not recursive: graphs can be very deep."""
+    seen: set[str] = set()
+    stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
+    while stack:
+        parent, remaining = stack[-1]
+        node = next((each for each in remaining if each.key not in seen), None)
+        if node is not None:
+            seen.add(node.key)
+            stack.append((node, iter(children(node))))
+        else:
+            stack.pop()
+            if parent is not None:
+                charge(VISIT)
+                yield parent

@@ -1,0 +1,70 @@
+"""Rectangles of pixels."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+
+class Rect(NamedTuple):
+    """Rows `top` to `bottom` and columns `left` to `right`, the ends excluded."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def height(self) -> int:
+        return self.bottom - self.top
+
+    @property
+    def width(self) -> int:
+        return self.right - self.left
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def is_empty(self) -> bool:
+        return self.bottom <= self.top or self.right <= self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def __and__(self, other: "Rect") -> "Rect":
+        return Rect(
+            max(self.top, other.top),
+            max(self.left, other.left),
+            min(self.bottom, other.bottom),
+            min(self.right, other.right),
+        )
+
+    def __or__(self, other: "Rect") -> "Rect":
+        return Rect(
+            min(self.top, other.top),
+            min(self.left, other.left),
+            max(self.bottom, other.bottom),
+            max(self.right, other.right),
+        )
+
+    def covers(self, other: "Rect") -> bool:
+        return self & other == other
+
+    def padded(self, margin: int) -> "Rect":
+        return Rect(
+            self.top - margin, self.left - margin, self.bottom + margin, self.right + margin
+        )
+
+    def shifted(self, rows: int, columns: int) -> "Rect":
+        return Rect(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
+
+    def slices_in(self, outer: "Rect") -> tuple[slice, slice]:
+        """Where this lies in an array that holds `outer`."""
+        return self.shifted(-outer.top, -outer.left).slices
+
+    def blocks(self, height: int, width: int) -> Iterator["Rect"]:
+        """The whole blocks that this touches, row by row, of a tiling that starts at (0, 0)."""
+        for top in range(self.top - self.top % height, self.bottom, height):
+            for left in range(self.left - self.left % width, self.right, width):
+                yield Rect(top, left, top + height, left + width)

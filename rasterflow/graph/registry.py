@@ -1,0 +1,113 @@
+"""Every operator by its name, and by its symbol if it has one."""
+
+import importlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from typing import Any, Protocol
+
+from rasterflow.errors import ExpressionError, suggest
+from rasterflow.notices import notice
+
+
+class Registered(Protocol):
+    name: str
+    symbols: tuple[str, ...]
+    variants: list[Any]
+
+    @property
+    def family(self) -> str: ...
+
+    @property
+    def doc(self) -> str: ...
+
+    @property
+    def usage(self) -> str: ...
+
+    def __call__(self, /, *args: object, **options: object) -> Any: ...
+
+    def call(
+        self,
+        args: tuple[object, ...],
+        options: dict[str, object],
+        open_image: Callable[[object], object] | None = None,
+    ) -> Any: ...
+
+
+_by_name: dict[str, Registered] = {}
+_by_symbol: dict[str, Registered] = {}
+
+ENTRY_POINTS = "rasterflow.operators"
+
+
+_modules: list[str] = []
+
+
+def offer_modules(names: Iterable[str]) -> None:
+    """Name modules that declare operators, to be imported only once one of them is wanted."""
+    _modules.extend(names)
+
+
+def _search(known: Mapping[str, Registered], key: str | None) -> None:
+    """Import modules until the key is known. Other packages come last, as finding them is slow."""
+    for module in _modules:
+        if key in known:
+            return
+        importlib.import_module(module)
+    if key not in known:
+        _load_extensions()
+
+
+def load_all() -> None:
+    _search({}, None)
+
+
+class _Operators(Mapping[str, Registered]):
+    def __getitem__(self, name: str) -> Registered:
+        _search(_by_name, name)
+        return _by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        load_all()
+        return iter(sorted(_by_name))
+
+    def __len__(self) -> int:
+        load_all()
+        return len(_by_name)
+
+
+OPERATORS: Mapping[str, Registered] = _Operators()
+
+
+@cache
+def _load_extensions() -> None:
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            entry.load()
+        except Exception as error:  # noqa: BLE001
+            notice(f"The operators of {entry.value} could not be loaded: {error!r}")
+
+
+def register(operator: Registered, module: str) -> None:
+    if module not in _modules:  # so that a clash with a built-in name is found now
+        for built_in in _modules:
+            importlib.import_module(built_in)
+    if operator.name in _by_name:
+        raise ValueError(f"an operator named {operator.name} exists already")
+    _by_name[operator.name] = operator
+    _by_symbol.update(dict.fromkeys(operator.symbols, operator))
+
+
+def lookup(name: str) -> Registered:
+    if name not in OPERATORS:
+        raise ExpressionError(
+            f"There is no operator `{name}`.",
+            suggest(name, OPERATORS, "`rasterflow operators` lists them all."),
+        )
+    return _by_name[name]
+
+
+def lookup_symbol(symbol: str) -> Registered:
+    _search(_by_symbol, symbol)
+    return _by_symbol[symbol]

@@ -1,0 +1,83 @@
+"""What the graph knows of an input. Implementations live in `io`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
+
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.storage import Array, Storage
+from rasterflow.graph.types import PixelType
+
+
+class SourceBand(NamedTuple):
+    type: PixelType
+    storage: Storage
+    name: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+class Reader(Protocol):
+    """One thread's access to a source."""
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        """Fill `out` (bands, rows, columns) from `rect`, which lies within the source."""
+
+    def close(self) -> None: ...
+
+
+class Source:
+    """Bands on a grid. Equal tokens mean equal pixels."""
+
+    token: str
+    label: str
+    grid: Grid
+    bands: tuple[SourceBand, ...]
+    block: tuple[int, int] = (1, 1)
+    """Rows and columns of the unit that has to be decoded whole."""
+    is_plain: bool = False
+    """Rows of a block can be read without decoding, which is cheaper than caching them."""
+    is_in_memory: bool = False
+    can_change: bool = False
+    """Its owner may write to it between runs, so its statistics must not be remembered."""
+    is_local: bool = False
+    """Only this process can read it."""
+    files: tuple[str, ...] = ()
+    """Files that an output must not replace."""
+    sensor_model: Mapping[str, Any] = MappingProxyType({})
+    """`gcps` and `rpcs`, as rasterio gives them. They hold for any result on the same grid."""
+
+    def view(self, band: int, rect: Rect) -> Array | None:  # noqa: ARG002
+        """The pixels without a copy, if they are in memory as a kernel needs them."""
+        return None
+
+    def reader(self) -> Reader:
+        raise NotImplementedError
+
+
+class Painted(Source):
+    """One band that a function gives, for any rectangle of its grid."""
+
+    def __init__(
+        self,
+        label: str,
+        content: str,
+        paint: Callable[[Grid, Rect], Array],
+        grid: Grid,
+        values: PixelType,
+    ) -> None:
+        self.token = f"painted {content} {grid.key}"
+        self.label = label
+        self.grid = grid
+        self.bands = (SourceBand(values, Storage.floating(values)),)
+        self._paint = paint
+
+    def reader(self) -> "Painted":
+        return self
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:  # noqa: ARG002
+        out[0] = self._paint(self.grid, rect)
+
+    def close(self) -> None:
+        """A function holds no handle."""

@@ -1,0 +1,22 @@
+"""Results that are tables, such as eigenvalues or areas by class."""
+
+from typing import NamedTuple
+
+from rasterflow.graph.node import Node
+
+Cell = str | float | None
+
+
+class Table(NamedTuple):
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+
+    def records(self) -> list[dict[str, Cell]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+
+class LazyTable:
+    """A scene-wide node whose value will be a Table."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
