@@ -1,0 +1,1 @@
+"""From text to graph, with errors that point into the text."""
