@@ -1,0 +1,116 @@
+"""Where the pixels of a warp lie in its source.
+
+The exact map is evaluated on a lattice fixed to the whole grid, so no tiling can move a pixel.
+Cells where interpolation would be off, such as at a kink or a projection's limit, are done exactly.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rasterflow.graph.geometry import ON_THE_EDGE, Coordinates, PointMap, point_map
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.rect import Rect
+from rasterflow.kernel.samplers import interpolate_lattice
+from rasterflow.plan.sample import Leg
+
+_STEP, _WIDE_STEP = 16, 64
+_TOLERANCE = 0.004  # source pixels, at twice the step, which is a quarter of that at the step
+
+
+class Locator:
+    """One map for a chain of warps. A point that leaves a grid on the way has no place."""
+
+    def __init__(self, legs: Sequence[Leg], parameters: Sequence[Any]) -> None:
+        remaining = iter(parameters)
+        maps = [
+            leg.locate(leg.start, leg.end, *itertools.islice(remaining, leg.parameter_count))
+            for leg in legs
+        ]
+        is_detailed = [getattr(each, "has_fine_detail", False) for each in maps]
+        steps = [*map(_confined, maps[:-1], (leg.end for leg in legs)), maps[-1]]
+        first_detailed = [*is_detailed, True].index(True)
+        self._smooth = functools.partial(_through, steps[:first_detailed])
+        self._detailed = steps[first_detailed:]
+        is_projection = len(legs) == 1 and legs[0].locate is point_map
+        is_gentle = is_projection and _is_gentle(maps[0], legs[0].start)
+        self._step = _WIDE_STEP if is_gentle or not first_detailed else _STEP
+
+    def fill(self, top: float, left: float, xs: Coordinates, ys: Coordinates) -> Rect:
+        """Locate points a pixel apart, from (top, left) on. Returns the source pixels they span."""
+        _interpolate(self._smooth, self._step, top, left, xs, ys)
+        if self._detailed:
+            xs[:], ys[:] = _through(self._detailed, xs, ys)
+        return _span(xs, ys)
+
+
+def _confined(step: PointMap, end: Grid) -> PointMap:
+    def locate(columns: Coordinates, rows: Coordinates) -> tuple[Coordinates, Coordinates]:
+        xs, ys = step(columns, rows)
+        x, y = xs + ON_THE_EDGE, ys + ON_THE_EDGE
+        inside = (x >= 0) & (x < end.width) & (y >= 0) & (y < end.height)
+        return np.where(inside, xs, np.nan), np.where(inside, ys, np.nan)
+
+    return locate
+
+
+def _through(
+    steps: Sequence[PointMap], xs: Coordinates, ys: Coordinates
+) -> tuple[Coordinates, Coordinates]:
+    for step in steps:
+        xs, ys = step(xs, ys)
+    return xs, ys
+
+
+def _is_gentle(locate: PointMap, grid: Grid) -> bool:
+    """Whether the wide step does, at places spread over the whole grid."""
+    cell = _WIDE_STEP * np.arange(3.0)
+    columns, rows = (
+        np.add.outer(np.linspace(0, side, 4), cell).ravel() for side in grid.shape[::-1]
+    )
+    lattices = np.array(locate(*np.meshgrid(columns, rows)))
+    cells = lattices.reshape(2, 4, 3, 4, 3).transpose(2, 4, 0, 1, 3)
+    return not _rough_cells(cells, _TOLERANCE / 2).any()
+
+
+def _interpolate(
+    locate: PointMap, step: int, top: float, left: float, xs: Coordinates, ys: Coordinates
+) -> None:
+    (height, width), cell = xs.shape, 2 * step
+    first_row, first_column = top // cell * cell, left // cell * cell
+    down, across = top - first_row, left - first_column
+    rows = first_row + step * np.arange(2 * int((down + height - 1) // cell) + 3)
+    columns = first_column + step * np.arange(2 * int((across + width - 1) // cell) + 3)
+    points = np.array(np.meshgrid(columns, rows), np.float64)
+    lattices = [np.ascontiguousarray(each) for each in locate(points[0], points[1])]
+    for lattice, out in zip(lattices, (xs, ys), strict=True):
+        interpolate_lattice(lattice, step, (down, across), out)
+    rough = _rough_cells(lattices[0]) | _rough_cells(lattices[1])
+    if rough.any():
+        cell_rows = ((down + np.arange(height)) // cell).astype(int)
+        cell_columns = ((across + np.arange(width)) // cell).astype(int)
+        at = np.nonzero(rough[cell_rows][:, cell_columns])
+        xs[at], ys[at] = locate(left + at[1].astype(np.float64), top + at[0].astype(np.float64))
+
+
+def _rough_cells(lattice: Coordinates, tolerance: float = _TOLERANCE) -> Any:
+    """Cells whose middle points are not where their corners would put them."""
+    corners = lattice[::2, ::2]
+    along = np.abs((corners[:, :-1] + corners[:, 1:]) / 2 - lattice[::2, 1::2])
+    down = np.abs((lattice[:-1:2] + lattice[2::2]) / 2 - lattice[1::2])
+    errors = (along[:-1], along[1:], down[:, :-1:2], down[:, 1::2], down[:, 2::2])
+    return ~(np.maximum.reduce(errors) < tolerance)
+
+
+def _span(xs: Coordinates, ys: Coordinates) -> Rect:
+    edges = [
+        reduce(each, axis=None) for reduce in (np.fmin.reduce, np.fmax.reduce) for each in (ys, xs)
+    ]
+    if np.isnan(edges).any():
+        return Rect(0, 0, 0, 0)
+    top, left, bottom, right = (math.floor(edge) for edge in np.clip(edges, -(2.0**40), 2.0**40))
+    return Rect(top, left, bottom + 1, right + 1)

@@ -1,0 +1,80 @@
+"""A program with its kernels loaded and its arguments filled in. Threads share one."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rasterflow.graph.node import Node
+from rasterflow.graph.scalars import Values
+from rasterflow.graph.storage import Array
+from rasterflow.graph.types import DType
+from rasterflow.kernel.loader import load
+from rasterflow.kernel.native import address_of, float_word
+from rasterflow.kernel.pixel_loop import pixel_kernel
+from rasterflow.kernel.stage import HEADER_WORDS, PORT_WORDS, Argument, StageKernel
+from rasterflow.kernel.window_loops import window_kernel
+from rasterflow.plan.program import PixelStage, Program
+
+
+def kernels_of(program: Program) -> list[StageKernel]:
+    if not program.kernels:
+        program.kernels[:] = [
+            pixel_kernel(stage) if isinstance(stage, PixelStage) else window_kernel(stage)
+            for stage in program.stages
+        ]
+    return program.kernels
+
+
+def values_used(program: Program, values: Values) -> Values:
+    """Just what a program needs, all computed, for another machine to run it with."""
+    used = Values()
+    for each in program.with_nested():
+        arguments = [argument.value for kernel in kernels_of(each) for argument in kernel.arguments]
+        for node in [*arguments, *(p for feed in each.warps for p in feed.nodes[0].parameters)]:
+            if isinstance(node, Node):
+                used[node] = values[node]
+    return used
+
+
+class Linked:
+    """Holds the tables that `drive` takes, less the addresses of one thread's buffers."""
+
+    def __init__(self, program: Program, values: Values) -> None:
+        self.program = program
+        self.values = values
+        self.kernels = kernels_of(program)
+        self._tables: list[Array] = []  # kept alive, as the frames point into them
+        self.plane_numbers = {plane: number for number, plane in enumerate(program.planes)}
+        stages = []
+        ports: list[tuple[int, int, int]] = []
+        words: list[int] = []
+        for kernel in self.kernels:
+            address = load(kernel.source).address
+            stages.append((address, kernel.halo, len(ports), len(kernel.ports), len(words)))
+            ports += [(self.plane_numbers[p.plane], p.halo, p.rows_back) for p in kernel.ports]
+            words += [0] * (HEADER_WORDS + PORT_WORDS * len(kernel.ports))
+            words += [word for argument in kernel.arguments for word in self._words(argument)]
+        self.stages = np.array(stages, np.int64)
+        self.ports = np.array(ports, np.int64)
+        self.frames = np.array(words, np.int64)
+        self.frame_starts = [stage[4] for stage in stages]
+        self.nested = [Linked(feed.program, values) for feed in program.warps]
+
+    def _words(self, argument: Argument) -> tuple[int, ...]:
+        value, dtype = argument
+        if not isinstance(value, Node):
+            assert dtype is not None
+            return (_word(value, dtype),)
+        known = self.values[value]
+        if dtype is None:
+            self._tables.append(table := np.ascontiguousarray(np.atleast_2d(known), np.float64))
+            return address_of(table), *table.shape
+        blank = math.nan if dtype.kind == "f" else 0
+        return _word(blank if known is None else known, dtype), known is not None
+
+
+def _word(number: float, dtype: DType) -> int:
+    convert: Callable[[Any], int] = {"f": float_word, "b": bool}.get(dtype.kind, int)  # type: ignore[assignment]
+    return convert(number)

@@ -1,0 +1,132 @@
+"""Carries out a plan, step by step."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from rasterflow.execute.progress import Monitor
+from rasterflow.execute.spill import MappedSpill, MappedWorkspace, StoredSpill, TiledSpill
+from rasterflow.execute.sweep import Scheduler, Sweep
+from rasterflow.execute.threads import on_threads
+from rasterflow.graph.kinds import ReduceOp, Reducer, RegionOp
+from rasterflow.graph.node import Node
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.scalars import Values
+from rasterflow.graph.sink import Sink
+from rasterflow.graph.source import Source
+from rasterflow.graph.storage import Array
+from rasterflow.plan.planner import Plan
+from rasterflow.plan.steps import Output, Pass, RegionStep, Step
+from rasterflow.plan.tiling import Resources, Tiling, tiling_for
+
+OpenSink = Callable[[Output, Tiling], Sink]
+
+
+def execute(
+    plan: Plan,
+    open_sink: OpenSink,
+    resources: Resources,
+    monitor: Monitor,
+    scheduler: Scheduler = on_threads,
+    stand_ins: Mapping[str, Source] | None = None,
+) -> Values:
+    """Deliver the plan's outputs, and return its values. `stand_ins` replace sources by token."""
+    run = _Run(open_sink, resources, monitor, scheduler, stand_ins or {})
+    last_use = {token: step for step in plan.steps for token in _tokens_read(step)}
+    monitor.steps = len(plan.steps)
+    try:
+        for monitor.step, step in enumerate(plan.steps, 1):
+            if isinstance(step, Pass):
+                run.sweep(step)
+            else:
+                run.region(step)
+            run.discard([token for token in run.spills if last_use.get(token, step) is step])
+        return run.values
+    finally:
+        run.discard(list(run.spills))
+
+
+class _SpillSink(Sink):
+    written_by = "any thread"
+
+    def __init__(self, spill: StoredSpill) -> None:
+        self._spill = spill
+
+    def write(self, rect: Rect, bands: Sequence[Array]) -> None:
+        self._spill.write(rect, bands[0])
+
+
+class _Run:
+    def __init__(
+        self,
+        open_sink: OpenSink,
+        resources: Resources,
+        monitor: Monitor,
+        scheduler: Scheduler,
+        stand_ins: Mapping[str, Source],
+    ) -> None:
+        self.open_sink = open_sink
+        self.resources = resources
+        self.monitor = monitor
+        self.scheduler = scheduler
+        self.stand_ins = stand_ins
+        self.values = Values()
+        self.spills: dict[str, StoredSpill] = {}
+
+    def sweep(self, step: Pass) -> None:
+        unfinished = self._sweep(step, {node: self._start(node) for node, _ in step.reductions})
+        while unfinished:
+            assert step.again is not None, "only an operator that `repeats` may return a Reducer"
+            unfinished = self._sweep(step.again, unfinished)
+
+    def region(self, step: RegionStep) -> None:
+        op = step.node.op
+        assert isinstance(op, RegionOp)
+        self.monitor.report(op.name, 0, 1)
+        self.spills[step.result.token] = result = MappedSpill(step.result)
+        inputs = [self.spills[spill.token] for spill in step.inputs]
+        arrays = [spill.array for spill in inputs if isinstance(spill, MappedSpill)]
+        workspace = MappedWorkspace(result.grid, arrays, result.array)
+        parameters = [self.values[parameter] for parameter in step.node.parameters]
+        self.monitor.interruptibly(lambda: op.run(workspace, *parameters))
+        self.monitor.report(op.name, 1, 1)
+
+    def discard(self, tokens: list[str]) -> None:
+        for token in tokens:
+            self.spills.pop(token).discard()
+
+    def _start(self, node: Node) -> Reducer[Any]:
+        assert isinstance(node.op, ReduceOp)
+        return node.op.start(*(self.values[parameter] for parameter in node.parameters))
+
+    def _sweep(self, step: Pass, reducers: dict[Node, Reducer[Any]]) -> dict[Node, Reducer[Any]]:
+        """Returns the reductions that want another pass."""
+        tiling = tiling_for(step.program, self.resources)
+        sinks: list[tuple[Sink, Sequence[int]]] = [
+            (self.open_sink(output, tiling), slots) for output, slots in step.outputs
+        ]
+        for spill, slot in step.spills:
+            if spill.token not in self.spills:
+                spill.block = (1, 1) if spill.is_mapped else (tiling.height, tiling.width)
+                stored = MappedSpill(spill) if spill.is_mapped else TiledSpill(spill, spill.block)
+                self.spills[spill.token] = stored
+                sinks.append((_SpillSink(stored), [slot]))
+        slots = dict(step.reductions)
+        active = [(reducer, slots[node]) for node, reducer in reducers.items()]
+        sources = {**self.stand_ins, **self.spills}
+        sweep = Sweep(step.program, self.values, sources, tiling, sinks, active)
+        states = self.scheduler(sweep, self.resources, self.monitor)
+        unfinished = {}
+        for (node, reducer), state in zip(reducers.items(), states, strict=True):
+            result = reducer.finish(state)
+            if isinstance(result, Reducer):
+                unfinished[node] = result
+            else:
+                self.values[node] = result
+        return unfinished
+
+
+def _tokens_read(step: Step) -> list[str]:
+    if isinstance(step, RegionStep):
+        return [spill.token for spill in step.inputs]
+    programs = [step.program, *([step.again.program] if step.again else [])]
+    return [feed.source.token for p in programs for each in p.with_nested() for feed in each.reads]

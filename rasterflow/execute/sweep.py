@@ -1,0 +1,62 @@
+"""One pass, ready to run: what is done with each tile, wherever that happens."""
+
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rasterflow.execute.progress import Monitor
+from rasterflow.graph.kinds import Reducer, Tile
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.scalars import Values
+from rasterflow.graph.sink import Sink, Writer
+from rasterflow.graph.source import Source
+from rasterflow.graph.storage import Array
+from rasterflow.plan.program import Program
+from rasterflow.plan.tiling import Resources, Tiling
+
+
+@dataclass
+class Sweep:
+    """The numbers beside each sink and reducer index the program's outputs."""
+
+    program: Program
+    values: Values
+    stand_ins: Mapping[str, Source]
+    tiling: Tiling
+    sinks: Sequence[tuple[Sink, Sequence[int]]]
+    reducers: Sequence[tuple[Reducer[Any], Sequence[int]]]
+
+    def accumulate(self, rect: Rect, outputs: Sequence[Array]) -> list[Any]:
+        return [
+            reducer.accumulate(
+                Tile(tuple(outputs[slot] for slot in slots), rect, self.program.grid)
+            )
+            for reducer, slots in self.reducers
+        ]
+
+    def merge(self, first: list[Any], second: list[Any]) -> list[Any]:
+        if not first:
+            return second
+        return [r.merge(a, b) for (r, _), a, b in zip(self.reducers, first, second, strict=True)]
+
+    def deliver(self, rect: Rect, outputs: Sequence[Array], writers: Container[Writer]) -> None:
+        for sink, slots in self.sinks:
+            if sink.written_by in writers:
+                sink.write(rect, [outputs[slot] for slot in slots])
+
+    def is_done(self, rect: Rect) -> bool:
+        held = [sink.holds(rect) for sink, _ in self.sinks]
+        return bool(held) and all(held) and not self.reducers
+
+    def views(self, rect: Rect) -> dict[int, Array]:
+        """Where outputs can be computed straight into a sink, which must be their only user."""
+        if self.reducers or len(self.sinks) != 1:
+            return {}
+        sink, slots = self.sinks[0]
+        views = ((slot, sink.view(band, rect)) for band, slot in enumerate(slots))
+        is_distinct = len(set(slots)) == len(slots)
+        return {slot: view for slot, view in views if view is not None and is_distinct}
+
+
+Scheduler = Callable[[Sweep, Resources, Monitor], list[Any]]
+"""Runs a sweep, and returns each reducer's merged state."""

@@ -1,0 +1,83 @@
+"""Runs a sweep on this machine's threads. Results are taken in order, so merges are repeatable."""
+
+import itertools
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from typing import Any
+
+from rasterflow.execute.blocks import BlockCache, Readers
+from rasterflow.execute.instance import Buffers, Instance
+from rasterflow.execute.linked import Linked
+from rasterflow.execute.progress import Monitor
+from rasterflow.execute.sweep import Sweep
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.storage import Array
+from rasterflow.plan.tiling import Resources
+
+_Done = tuple[Rect, Sequence[Array], list[Any]]
+
+
+class Workers:
+    """Gives each thread that asks its own instance of a sweep's program."""
+
+    def __init__(self, sweep: Sweep, resources: Resources) -> None:
+        self._sweep = sweep
+        self._linked = Linked(sweep.program, sweep.values)
+        self._cache = BlockCache(resources.block_cache_bytes)
+        self._instances: dict[int, tuple[Instance, Readers]] = {}
+
+    def work(self, rect: Rect, into: Buffers | None = None) -> _Done:
+        if self._sweep.is_done(rect):
+            return rect, [], []
+        thread = threading.get_ident()
+        if thread not in self._instances:
+            readers = Readers(self._cache, self._sweep.stand_ins)
+            self._instances[thread] = Instance(self._linked, readers), readers
+        outputs = self._instances[thread][0].compute(rect, into, self._sweep.views(rect))
+        self._sweep.deliver(rect, outputs, ("any thread", "any machine"))
+        return rect, outputs, self._sweep.accumulate(rect, outputs)
+
+    def close(self) -> None:
+        for _, readers in self._instances.values():
+            readers.close()
+
+
+def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any]:
+    total = sweep.tiling.tile_count
+    monitor.report("compiling", 0, total)
+    merged: list[Any] = []
+    with (
+        closing(Workers(sweep, resources)) as workers,
+        closing(_in_order(workers, sweep, resources, monitor)) as results,
+    ):
+        for done, (rect, outputs, states) in enumerate(results, 1):
+            sweep.deliver(rect, outputs, ("the caller",))
+            merged = sweep.merge(merged, states)
+            monitor.report("computing", done, total)
+    return merged
+
+
+def _in_order(
+    workers: Workers, sweep: Sweep, resources: Resources, monitor: Monitor
+) -> Generator[_Done, None, None]:
+    tiles = sweep.tiling.tiles()
+    if resources.threads == 1 or sweep.tiling.tile_count == 1:
+        yield from map(workers.work, tiles)
+        return
+    # Outputs that wait for the caller's thread need buffers of their own.
+    must_wait = any(sink.written_by == "the caller" for sink, _ in sweep.sinks)
+    slots = [Buffers() if must_wait else None for _ in range(resources.tiles_in_flight)]
+    pending: deque[Future[_Done]] = deque()
+    pool = ThreadPoolExecutor(resources.threads, "rasterflow")
+    try:
+        for tile, buffers in zip(tiles, itertools.cycle(slots)):
+            if len(pending) == len(slots):
+                yield monitor.result(pending.popleft())
+            pending.append(pool.submit(workers.work, tile, buffers))
+        while pending:
+            yield monitor.result(pending.popleft())
+    finally:
+        pool.shutdown(cancel_futures=True)

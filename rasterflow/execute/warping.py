@@ -1,0 +1,122 @@
+"""Fills a tile's planes from another grid."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rasterflow.execute.coordinates import Locator
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.scalars import Values
+from rasterflow.graph.storage import Array
+from rasterflow.kernel import samplers
+from rasterflow.kernel.samplers import Cells, Origin
+from rasterflow.plan.program import WarpFeed
+from rasterflow.plan.tiling import WARP_SOURCE_TILES
+
+_REACHES = {"bilinear": 1, "cubic": 2}
+_MARGIN = max(_REACHES.values())
+_SMALLEST_SOURCE_LIMIT = 256 * 256
+
+
+class Warper:
+    def __init__(
+        self,
+        feed: WarpFeed,
+        values: Values,
+        compute_source: Callable[[Rect], Sequence[Array]],
+    ) -> None:
+        self._feed = feed
+        self._compute_source = compute_source
+        self._locator = Locator(feed.op.legs, [values[p] for p in feed.nodes[0].parameters])
+        self._takes_corners = feed.op.method in ("average", "mode")
+        self._crop = feed.op.crop
+        self._scratch: dict[object, Array] = {}
+
+    def fill(self, rect: Rect, bands: Sequence[Array]) -> None:
+        """`rect` is on the program's grid. What lies beyond the warp's own is left alone."""
+        extent = self._feed.extent
+        most_pixels = max(_SMALLEST_SOURCE_LIMIT, WARP_SOURCE_TILES * math.prod(rect.shape))
+        pending = [] if (rect & extent).is_empty else [rect & extent]
+        while pending:
+            part = pending.pop()
+            own = part.shifted(-extent.top, -extent.left)
+            outs = [band[part.slices_in(rect)] for band in bands]
+            if self._crop:
+                sources = self._compute_source(own.shifted(self._crop.top, self._crop.left))
+                for source, out in zip(sources, outs, strict=True):
+                    out[:] = source
+                continue
+            xs, ys, window = self._source_of(own)
+            if window.is_empty:
+                for plane, out in zip(self._feed.planes, outs, strict=True):
+                    out[:] = plane.storage.nodata
+            elif math.prod(window.shape) > most_pixels and part.shape != (1, 1):
+                pending += _halves(part)
+            else:
+                self._sample(window, xs, ys, outs)
+
+    def _array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        key, size = (name, dtype), math.prod(shape)
+        if key not in self._scratch or self._scratch[key].size < size:
+            self._scratch[key] = np.empty(size, dtype)
+        return self._scratch[key][:size].reshape(shape)
+
+    def _source_of(self, part: Rect) -> tuple[Array, Array, Rect]:
+        extra, offset = (1, 0.0) if self._takes_corners else (0, 0.5)
+        xs, ys = self._array("points", (2, part.height + extra, part.width + extra), np.float64)
+        span = self._locator.fill(part.top + offset, part.left + offset, xs, ys)
+        window = span if span.is_empty else span.padded(_MARGIN) & self._feed.program.grid.rect
+        return xs, ys, window
+
+    def _sample(self, window: Rect, xs: Array, ys: Array, outs: Sequence[Array]) -> None:
+        feed, origin = self._feed, (window.top, window.left)
+        cells: dict[DTypeLike, Cells] = {}
+        sources = self._compute_source(window)
+        for node, plane, source, out in zip(feed.nodes, feed.planes, sources, outs, strict=True):
+            result = out if out.flags.c_contiguous else self._array("out", out.shape, out.dtype)
+            if feed.op.method in _REACHES:
+                if source.dtype not in cells:
+                    cells[source.dtype] = self._cells(source, origin, xs.ravel(), ys.ravel())
+                self._blend(source, origin, xs, ys, cells[source.dtype], result.ravel())
+            else:
+                self._pick(source, origin, xs, ys, plane.storage.nodata, result)
+            if node.type.is_whole and result.dtype.kind == "f":  # an aligned input keeps its type
+                np.clip(np.rint(result, out=result), node.type.low, node.type.high, out=result)
+            if result is not out:
+                out[:] = result
+
+    def _cells(self, source: Array, origin: Origin, xs: Array, ys: Array) -> Cells:
+        across, down = self._array("fractions", (2, xs.size), source.dtype)
+        cells = self._array("starts", xs.shape, np.int32), across, down
+        samplers.find_cells(source.shape, origin, xs, ys, _REACHES[self._feed.op.method], cells)
+        return cells
+
+    def _blend(
+        self, source: Array, origin: Origin, xs: Array, ys: Array, cells: Cells, out: Array
+    ) -> None:
+        method = self._feed.op.method
+        if min(source.shape) < 2 * _REACHES[method]:  # not even one whole cell to read
+            out[:] = np.nan
+        else:
+            getattr(samplers, method)(source.ravel(), source.shape[1], cells, out)
+        if (missing := np.flatnonzero(~np.isfinite(out))).size:
+            samplers.mend(source, origin, xs.ravel(), ys.ravel(), missing, out)
+
+    def _pick(
+        self, source: Array, origin: Origin, xs: Array, ys: Array, nodata: float | None, out: Array
+    ) -> None:
+        method = self._feed.op.method
+        extras = [] if method == "average" else [np.array([nodata], out.dtype)]
+        if method == "mode":
+            extras += [np.empty(source.size, source.dtype), np.empty(source.size)]
+        getattr(samplers, method)(source, origin, xs, ys, out, *extras)
+
+
+def _halves(rect: Rect) -> list[Rect]:
+    if rect.height >= rect.width:
+        middle = (rect.top + rect.bottom) // 2
+        return [rect._replace(top=middle), rect._replace(bottom=middle)]
+    middle = (rect.left + rect.right) // 2
+    return [rect._replace(left=middle), rect._replace(right=middle)]

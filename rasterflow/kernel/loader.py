@@ -1,0 +1,148 @@
+"""Gets a kernel's machine code into the process: from memory, from the cache, or by compiling.
+
+A cached kernel is loaded with llvmlite alone, because importing numba takes longer than most jobs.
+"""
+
+import ctypes
+import importlib.util
+import re
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from rasterflow.graph.fingerprint import digest
+from rasterflow.kernel import cache as disk
+from rasterflow.kernel.source import KernelSource
+
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_lock = threading.Lock()
+# numba prints an exception through these, which would tie any kernel that can raise to numba.
+# The kernel still returns 0, and its caller raises.
+_REPORTING = re.compile(
+    r"^declare (?P<result>\S+) (?P<head>@("
+    r"numba_(gil_\w+|unpickle|do_raise|runtime_build_excinfo_struct)"
+    r"|Py_DecRef|PyErr_\w+|PyUnicode_FromString|PyBytes_FromStringAndSize)\(.*\)).*$",
+    re.MULTILINE,
+)
+
+
+class Kernel(NamedTuple):
+    address: int
+    run: Callable[[int], int]
+    """Takes the address of a frame, and releases the GIL."""
+
+
+_loaded: dict[str, Kernel] = {}
+
+
+def load(source: KernelSource) -> Kernel:
+    key = source.key
+    if key not in _loaded:
+        with _lock:
+            if key not in _loaded:
+                _loaded[key] = _linker().load(source)
+    return _loaded[key]
+
+
+def optimised_ir(source: KernelSource) -> str:
+    """A kernel's LLVM IR, in which one can see whether its loop vectorised."""
+    from rasterflow.kernel.compiler import to_llvm
+
+    with _lock:
+        return to_llvm(source)[0]
+
+
+class _Linker:
+    def __init__(self) -> None:
+        import llvmlite.binding as llvm
+
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        # The relocation models that numba itself uses with this linker.
+        model = "static" if target.name.startswith("x86") else "default"
+        self.machine = target.create_target_machine(
+            cpu=cpu, features=features, opt=3, reloc=model, codemodel="jitdefault", jit=True
+        )
+        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self.machine)
+        self.llvm = llvm
+        self.toolchain = digest(
+            sys.version,
+            self.machine.triple,
+            cpu,
+            features,
+            str(llvm.llvm_version_info),
+            *_versions(),
+        )
+
+    def load(self, source: KernelSource) -> Kernel:
+        name = f"kernel_{digest(source.key, self.toolchain)}"
+        payload = disk.fetch(name)
+        if payload is None:
+            payload = self._compile(source, name)
+            disk.store(name, payload)
+        imports, _, code = payload.partition(b"\n")
+        self._resolve(imports.decode().split())
+        self.engine.add_object_file(self.llvm.ObjectFileRef.from_data(code))
+        self.engine.finalize_object()
+        address = self.engine.get_function_address(name)
+        return Kernel(address, _Entry(address))
+
+    def _compile(self, source: KernelSource, name: str) -> bytes:
+        """The symbols that the kernel imports, a new line, and its object file."""
+        from rasterflow.kernel.compiler import to_llvm
+
+        text, entry = to_llvm(source)
+        module = self.llvm.parse_assembly(_REPORTING.sub(_doing_nothing, text))
+        symbols = [*module.functions, *module.global_variables]
+        for symbol in symbols:
+            if symbol.name == entry:
+                symbol.name = name
+            elif not symbol.is_declaration:
+                symbol.linkage = "internal"
+        passes = self.llvm.create_new_module_pass_manager()
+        passes.add_global_dead_code_eliminate_pass()
+        tuning = self.llvm.create_pipeline_tuning_options()
+        passes.run(module, self.llvm.create_pass_builder(self.machine, tuning))
+        imports = [
+            symbol.name
+            for symbol in (*module.functions, *module.global_variables)
+            if symbol.is_declaration and not symbol.name.startswith("llvm.")
+        ]
+        code: bytes = self.machine.emit_object(module)
+        return " ".join(imports).encode() + b"\n" + code
+
+    def _resolve(self, imports: list[str]) -> None:
+        """LLVM aborts the process on an unresolved symbol, so look first."""
+        if all(map(self.llvm.address_of_symbol, imports)):
+            return
+        from rasterflow.kernel.compiler import register_helpers
+
+        register_helpers()
+        if missing := [name for name in imports if not self.llvm.address_of_symbol(name)]:
+            raise RuntimeError(f"a kernel needs symbols that do not exist: {', '.join(missing)}")
+
+
+def _doing_nothing(declared: re.Match[str]) -> str:
+    result = declared["result"]
+    value = "" if result == "void" else " zeroinitializer"
+    return f"define internal {result} {declared['head']} {{ ret {result}{value} }}"
+
+
+@cache
+def _linker() -> _Linker:
+    return _Linker()
+
+
+def _versions() -> list[str]:
+    """What else decides the machine code: numba's version, read without importing it, and ours."""
+    numba = importlib.util.find_spec("numba")
+    assert numba is not None
+    assert numba.origin is not None
+    ours = [Path(__file__).with_name(f"{name}.py") for name in ("compiler", "intrinsics", "loader")]
+    files = [Path(numba.origin).with_name("_version.py"), *ours]
+    return [file.read_text(encoding="utf-8") for file in files]

@@ -1,0 +1,104 @@
+"""Calling a compiled Python function on NumPy arrays, through the kernel cache."""
+
+import itertools
+import struct
+from array import array
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rasterflow.graph.types import FLOAT64, INT64
+from rasterflow.kernel.loader import Kernel, load
+from rasterflow.kernel.source import KernelSource, array_at, scalar_at
+
+
+class Native:
+    """A function compiled for each combination of argument types that it meets.
+
+    It takes C-contiguous arrays, tuples of them and numbers, returns an integer or nothing, and
+    must not allocate. It runs without the GIL, and indices are not checked.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], reassociate: bool = False, distinct: bool = False
+    ) -> None:
+        self.function = function
+        self.reassociate = reassociate
+        self.distinct = distinct
+        self._kernels: dict[tuple[Any, ...], Kernel] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Loaded code stays behind: another process loads its own."""
+        return Native, (self.function, self.reassociate, self.distinct)
+
+    def __call__(self, *args: Any) -> int:
+        words = [0]  # the result comes back in the first word
+        kinds = _pack(args, words)
+        if kinds not in self._kernels:
+            self._kernels[kinds] = load(self._source(kinds))
+        frame = array("q", words)
+        if not self._kernels[kinds].run(frame.buffer_info()[0]):
+            raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
+        return frame[0]
+
+    def _source(self, kinds: tuple[Any, ...]) -> KernelSource:
+        arguments = _unpacking(kinds, itertools.count(1))
+        text = f"def entry(frame):\n    frame[0] = as_word(f{arguments})\n    return 1\n"
+        text = f"f = loop(f.py_func)\n{text}" if self.distinct else text
+        return KernelSource(text, {"f": self.function}, self.reassociate)
+
+
+def native(function: Callable[..., Any]) -> Native:
+    return Native(function)
+
+
+def native_sums(function: Callable[..., Any]) -> Native:
+    """As `native`, but floating-point sums may be reordered so that they vectorise."""
+    return Native(function, reassociate=True)
+
+
+def native_distinct(function: Callable[..., Any]) -> Native:
+    """As `native`, for a function that writes to no memory that another argument reaches."""
+    return Native(function, distinct=True)
+
+
+def address_of(values: np.ndarray[Any, Any]) -> int:
+    return values.ctypes.data
+
+
+def float_word(value: float) -> int:
+    word: int = struct.unpack("q", struct.pack("d", value))[0]
+    return word
+
+
+def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
+    """Append values to the frame, and return their kinds. This runs for every tile."""
+    kinds: list[Any] = []
+    for value in values:
+        if type(value) is int:
+            words.append(value)
+            kinds.append(int)
+        elif isinstance(value, np.ndarray):
+            if not (value.flags.c_contiguous and value.dtype.isnative):
+                raise TypeError("native functions take C-contiguous arrays in native byte order")
+            words += (value.ctypes.data, *value.shape)
+            kinds.append(f"{value.ndim}{value.dtype.char}")
+        elif isinstance(value, tuple):
+            kinds.append(_pack(value, words))
+        else:
+            is_float = isinstance(value, float | np.floating)
+            words.append(float_word(float(value)) if is_float else int(value))
+            kinds.append(float if is_float else int)
+    return tuple(kinds)
+
+
+def _unpacking(kind: Any, positions: Iterator[int]) -> str:
+    """The source that reads a value of this kind back from the frame."""
+    if isinstance(kind, tuple):
+        return f"({''.join(f'{_unpacking(each, positions)}, ' for each in kind)})"
+    if isinstance(kind, str):
+        dimensions = int(kind[:-1])
+        start, *_ = itertools.islice(positions, 1 + dimensions)
+        return array_at(start, np.dtype(kind[-1]), dimensions)
+    return scalar_at(next(positions), FLOAT64 if kind is float else INT64)

@@ -1,0 +1,50 @@
+"""The source of one kernel, and how it is called.
+
+Every kernel is a C function `entry(frame) -> int` over a table of 64-bit words that holds its
+addresses, sizes and scalars. It returns 1, or 0 if it raised.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from rasterflow.graph.fingerprint import digest, fingerprint
+from rasterflow.graph.types import DType
+
+
+@dataclass(frozen=True)
+class KernelSource:
+    """`text` is generated from types and structure alone: it holds no user's name or constant."""
+
+    text: str
+    functions: Mapping[str, Callable[..., Any]]
+    """Python functions that the text calls, by the names that it uses for them."""
+    reassociate: bool = False
+    """Sums may be reordered, so that they vectorise."""
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.text, fingerprint([*self.functions.items(), self.reassociate]))
+
+
+def type_name(dtype: DType) -> str:
+    """What generated source calls a dtype."""
+    return "boolean" if dtype.kind == "b" else dtype.name
+
+
+def scalar_at(word: int, dtype: DType) -> str:
+    """Source that reads a scalar from the frame. Floats travel as the bits of a float64."""
+    value = f"as_float(frame[{word}])" if dtype.kind == "f" else f"frame[{word}]"
+    return f"{type_name(dtype)}({value})"
+
+
+def array_at(word: int, dtype: DType, dimensions: int) -> str:
+    """Source that reads an array from the frame: its address, then its shape."""
+    shape = "".join(f"frame[{word + 1 + axis}], " for axis in range(dimensions))
+    return f"array(frame[{word}], {type_name(dtype)}, ({shape}))"
+
+
+def call_kernel(address: int, frame_address: int) -> int:  # noqa: ARG001
+    """Runs another kernel. It exists only inside kernels: the compiler supplies its body."""
+    raise RuntimeError("call_kernel was called from Python")

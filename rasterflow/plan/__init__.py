@@ -1,0 +1,1 @@
+"""From graph to passes: align grids, schedule statistics, fuse, add halos, cut tiles."""

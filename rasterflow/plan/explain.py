@@ -1,0 +1,82 @@
+"""A plan in words."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from rasterflow.errors import listing
+from rasterflow.graph.names import labels
+from rasterflow.plan.planner import Plan
+from rasterflow.plan.program import PixelStage, Program, WindowStage
+from rasterflow.plan.steps import Pass, RegionStep, Spill
+from rasterflow.plan.tiling import Resources, tiling_for
+
+
+def explain(plan: Plan, resources: Resources) -> str:
+    lines = []
+    for output in plan.outputs.values():
+        storage = output.storage
+        bands = _count(len(output.bands), "band")
+        lines.append(f"Output {output.name}: {bands} of {storage.dtype}, nodata {storage.nodata}")
+        lines.append(f"  grid    {output.grid}")
+    lines += [f"Notice: {notice}" for notice in plan.notices]
+    passes = [step for step in plan.steps if isinstance(step, Pass)]
+    lines.append(f"Passes: {len(passes)}, on {_count(resources.threads, 'thread')}")
+    number = 0
+    for step in plan.steps:
+        if isinstance(step, RegionStep):
+            lines += ["", f"Region: {step.node.op.name}, over {_count(len(step.inputs), 'band')}"]
+        else:
+            number += 1
+            lines += ["", f"Pass {number}", *_indented(_pass(step, resources))]
+    return "\n".join(lines)
+
+
+def _pass(step: Pass, resources: Resources) -> Iterator[str]:
+    tiling = tiling_for(step.program, resources)
+    tiles = _count(tiling.tile_count, "tile")
+    yield f"grid    {step.program.grid}"
+    yield f"tiles   {tiles} of {tiling.width} x {tiling.height}, halo {step.program.halo}"
+    yield f"memory  up to about {max(1, round(tiling.bytes_needed / 2**20))} MiB of buffers"
+    yield from _program(step.program)
+    if step.reductions:
+        again = ", with further passes if needed" if step.again else ""
+        yield f"reduce  {_tally(node.op.name for node, _ in step.reductions)}{again}"
+    if step.spills:
+        yield f"keep    {_count(len(step.spills), 'band')} for later steps"
+    if step.outputs:
+        yield f"write   {listing(output.name for output, _ in step.outputs)}"
+
+
+def _program(program: Program) -> Iterator[str]:
+    for feed in program.reads:
+        names = labels([band.name for band in feed.source.bands])
+        bands = (
+            "" if isinstance(feed.source, Spill) else f": {listing(names[b] for b in feed.bands)}"
+        )
+        yield f"read    {feed.source.label}{bands}"
+    for warp in program.warps:
+        chain = " then ".join(leg.name for leg in reversed(warp.op.legs))
+        yield f"warp    {chain}, sampled once ({warp.op.method}) from {warp.op.source_grid}"
+        yield from _indented(_program(warp.program))
+    yield f"kernel  {_count(len(program.stages), 'stage')}, fused row by row"
+    yield from _indented(_stage(stage) for stage in program.stages)
+
+
+def _stage(stage: PixelStage | WindowStage) -> str:
+    if isinstance(stage, PixelStage):
+        work = _tally(node.op.name for node in stage.steps) if stage.steps else "copy"
+        return f"pixel   halo {stage.halo}: {work}"
+    size = 2 * stage.radius + 1
+    return f"window  halo {stage.halo}: {stage.node.op.name} over {size} x {size}"
+
+
+def _tally(names: Iterable[str]) -> str:
+    return listing(name if n == 1 else f"{name} x{n}" for name, n in Counter(names).items())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _indented(lines: Iterable[str]) -> Iterator[str]:
+    return (f"  {line}" for line in lines)

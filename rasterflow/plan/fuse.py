@@ -1,0 +1,231 @@
+"""Turns the bands wanted from a pass into one program, with halos along chains of windows."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from rasterflow.graph.geometry import placement
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.kinds import PixelOp, SlidingOp, WindowOp
+from rasterflow.graph.leaves import Part, Read
+from rasterflow.graph.node import Node, walk
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.storage import Storage
+from rasterflow.limits import PROGRAM, charge
+from rasterflow.plan.program import (
+    Access,
+    PixelStage,
+    Plane,
+    Program,
+    ReadFeed,
+    WarpFeed,
+    WindowStage,
+)
+from rasterflow.plan.sample import Sample
+
+# Compile time grows faster than a loop's length, and a loop over many planes runs out of registers.
+_MOST_STEPS, _MOST_PLANES = 96, 32
+
+
+class Demand(NamedTuple):
+    node: Node
+    storage: Storage
+
+
+def fuse(demands: Sequence[Demand], grid: Grid, kept: Mapping[Node, Node]) -> Program:
+    """`kept` maps bands that an earlier step has stored to the nodes that read them back."""
+    charge(PROGRAM)
+    return _Fuser(demands, grid, kept).program
+
+
+def same_tile_inputs(node: Node) -> tuple[Node, ...]:
+    """The bands that are computed on the same tile as this one."""
+    return node.images if isinstance(node.op, PixelOp | WindowOp | SlidingOp | Part) else ()
+
+
+def usable(kept: Mapping[Node, Node], roots: Iterable[Node], grid: Grid) -> dict[Node, Node]:
+    """Those stored bands that cover every pixel that a program on this grid can reach."""
+    if not kept:
+        return {}
+    windows = (n for n in walk(roots, same_tile_inputs) if isinstance(n.op, WindowOp | SlidingOp))
+    reach = {grid, *(node.grid for node in windows if node.grid)}
+
+    def covers(node: Node, stored: Grid) -> bool:
+        places = [placement(each, stored) for each in reach]
+        return node.grid == stored or all(p and stored.rect.covers(p) for p in places)
+
+    return {node: read for node, read in kept.items() if read.grid and covers(node, read.grid)}
+
+
+class _Fuser:
+    def __init__(self, demands: Sequence[Demand], grid: Grid, kept: Mapping[Node, Node]) -> None:
+        roots = [demand.node for demand in demands]
+        self.grid = grid
+        self.all_kept = kept
+        self.kept = usable(kept, roots, grid)
+        self.order = list(walk(roots, self._inputs))
+        self.halos = self._halos()
+        self.planes: list[Plane] = []
+        self.homes: dict[Node, Plane] = {}
+        self.stores: dict[int, list[Access]] = defaultdict(list)
+        self.windows: dict[int, list[WindowStage]] = defaultdict(list)
+        self.computed_in: dict[Node, PixelStage] = {}
+
+        outputs = tuple(self._store(node, storage, 0, None) for node, storage in demands)
+        reads, warps = self._read_feeds(), self._warp_feeds()
+        self._add_windows()
+        stages: list[PixelStage | WindowStage] = []
+        for halo in sorted(self.stores, reverse=True):
+            stages += [*self._pixel_stages(halo), *self.windows[halo]]
+        self.program = Program(grid, reads, warps, tuple(stages), tuple(self.planes), outputs, [])
+
+    def _inputs(self, node: Node) -> tuple[Node, ...]:
+        return () if node in self.kept else same_tile_inputs(node)
+
+    def _op(self, node: Node) -> object:
+        return self.kept.get(node, node).op
+
+    def _halos(self) -> dict[Node, int]:
+        halos = dict.fromkeys(self.order, 0)
+        for node in reversed(self.order):
+            op = node.op
+            needed = halos[node] + (op.radius if isinstance(op, WindowOp | SlidingOp) else 0)
+            for band in self._inputs(node):
+                halos[band] = max(halos[band], needed)
+        return halos
+
+    def _plane(self, storage: Storage, halo: int, rows: int | None) -> Plane:
+        self.planes.append(Plane(storage, halo, rows))
+        return self.planes[-1]
+
+    def _store(
+        self, node: Node, storage: Storage, halo: int, rows: int | None, extent: Rect | None = None
+    ) -> Plane:
+        plane = self._plane(storage, halo, rows)
+        self.stores[halo].append(Access(node, plane, extent))
+        return plane
+
+    def _place(self, node: Node) -> Rect:
+        grid = self.kept.get(node, node).grid
+        place = placement(grid, self.grid) if grid else None
+        assert place is not None, "the graph has been aligned"
+        return place
+
+    def _extent(self, node: Node, halo: int) -> Rect | None:
+        """Where a band ends, unless no tile can reach that far."""
+        place = self._place(node)
+        return None if place.covers(self.grid.rect.padded(halo)) else place
+
+    def _fed_planes(self, nodes: Sequence[Node], storages: Iterable[Storage]) -> tuple[Plane, ...]:
+        halo = max(self.halos[node] for node in nodes)
+        for node, storage in zip(nodes, storages, strict=True):
+            self.homes[node] = self._plane(storage, halo, None)
+        return tuple(self.homes[node] for node in nodes)
+
+    def _read_feeds(self) -> tuple[ReadFeed, ...]:
+        groups: dict[object, list[tuple[Read, Node]]] = defaultdict(list)
+        for node in self.order:
+            if isinstance(op := self._op(node), Read):
+                groups[op.source.token, op.source.bands[op.band].storage.dtype].append((op, node))
+        feeds = []
+        for group in groups.values():
+            group.sort(key=lambda member: member[0].band)
+            source, nodes = group[0][0].source, [node for _, node in group]
+            bands = tuple(op.band for op, _ in group)
+            planes = self._fed_planes(nodes, (source.bands[band].storage for band in bands))
+            feeds.append(ReadFeed(source, bands, self._place(nodes[0]), planes))
+        return tuple(feeds)
+
+    def _warp_feeds(self) -> tuple[WarpFeed, ...]:
+        groups: dict[object, tuple[Sample, list[Node]]] = {}
+        for node in self.order:
+            if isinstance(op := self._op(node), Sample):
+                groups.setdefault((op.token, node.parameters), (op, []))[1].append(node)
+        feeds = []
+        for op, nodes in groups.values():
+            store = Storage.exact if op.method in ("nearest", "mode") else Storage.floating
+            demands = [Demand(node.args[0], store(node.args[0].type)) for node in nodes]
+            program = fuse(demands, op.source_grid, self.all_kept)
+            planes = self._fed_planes(nodes, (store(node.type) for node in nodes))
+            feeds.append(WarpFeed(op, tuple(nodes), self._place(nodes[0]), program, planes))
+        return tuple(feeds)
+
+    def _add_windows(self) -> None:
+        results: dict[Node, tuple[Plane, ...]] = {}
+        for node in self.order:
+            op = self._op(node)
+            if isinstance(op, Part):
+                self.homes[node] = results[node.args[0]][op.index]
+            elif isinstance(op, SlidingOp):
+                unmasked = [Storage(storage.dtype, None) for storage in op.neutral]
+                rows = 1 if op.combine else 2 * op.radius + 2  # back to the row to subtract
+                results[node] = self._add_window(node, op.radius, op.neutral, rows, unmasked)
+            elif isinstance(op, WindowOp):
+                floats = [Storage.floating(band.type) for band in node.images]
+                result = [Storage.floating(node.type)]
+                (self.homes[node],) = self._add_window(node, op.radius, floats, None, result)
+
+    def _add_window(
+        self,
+        node: Node,
+        radius: int,
+        inputs: Sequence[Storage],
+        input_rows: int | None,
+        outputs: Sequence[Storage],
+    ) -> tuple[Plane, ...]:
+        assert radius > 0, "stages are ordered by their halos"
+        halo = self.halos[node]
+        reach = halo + radius
+        extent = self._extent(node, reach)
+        stage = WindowStage(
+            node,
+            halo,
+            radius,
+            tuple(
+                self._store(band, storage, reach, input_rows, extent)
+                for band, storage in zip(node.images, inputs, strict=True)
+            ),
+            tuple(self._plane(storage, halo, 1) for storage in outputs),
+        )
+        self.windows[reach].append(stage)
+        return stage.outputs
+
+    def _pixel_stages(self, halo: int) -> list[PixelStage]:
+        """All pixel work that needs this halo, in as few loops as their limits allow."""
+        stages = [PixelStage(halo)]
+        at_hand: set[Node] = set()
+
+        def is_pending(node: Node) -> bool:
+            is_pixel = isinstance(self._op(node), PixelOp)
+            return is_pixel and node.spatial and node not in self.computed_in
+
+        def stage_with(operands: Iterable[Node]) -> PixelStage:
+            stage = stages[-1]
+            planes = len(stage.loads) + len(stage.stores)
+            if len(stage.steps) >= _MOST_STEPS or planes >= _MOST_PLANES:
+                stages.append(stage := PixelStage(halo))
+                at_hand.clear()
+            for operand in operands:
+                if operand.spatial and operand not in at_hand:
+                    stage.loads.append(self._load(operand, halo))
+                    at_hand.add(operand)
+            return stage
+
+        for store in self.stores[halo]:
+            for node in walk([store.node], lambda n: n.images if is_pending(n) else ()):
+                if is_pending(node):
+                    self.computed_in[node] = stage_with(node.args)
+                    self.computed_in[node].steps.append(node)
+                    at_hand.add(node)
+            stage_with([store.node]).stores.append(store)
+        return stages
+
+    def _load(self, node: Node, halo: int) -> Access:
+        producer = self.computed_in.get(node)
+        if producer and node not in self.homes:
+            self.homes[node] = self._plane(Storage.exact(node.type), producer.halo, 1)
+            producer.stores.append(Access(node, self.homes[node]))
+        plane = self.homes[node]
+        if plane.rows is not None:  # its producer runs ahead by the difference in halos
+            plane.rows = max(plane.rows, plane.halo - halo + 1)
+        return Access(node, plane, None if producer else self._extent(node, halo))

@@ -1,0 +1,83 @@
+"""From what is wanted to the steps that produce it. Reads no pixel."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from rasterflow.errors import ArgumentError
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.leaves import Known
+from rasterflow.graph.node import Node, walk
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.storage import Storage
+from rasterflow.plan.align import Aligner
+from rasterflow.plan.alignment import Alignment
+from rasterflow.plan.schedule import schedule
+from rasterflow.plan.steps import Output, Step
+
+
+class Wanted(NamedTuple):
+    """An image that is asked for, before it has a grid."""
+
+    bands: tuple[Node, ...]
+    storage: Storage
+    window: Rect | None = None
+
+
+class Plan(NamedTuple):
+    outputs: dict[str, Output]
+    values: dict[Node, Node]
+    """Each wanted value, and the node that computes it."""
+    steps: list[Step]
+    notices: list[str]
+
+
+def make_plan(
+    images: Mapping[str, Wanted],
+    values: Sequence[Node],
+    alignment: Alignment,
+    known: Mapping[Node, Any] | None = None,
+    *,
+    spills: bool = True,
+) -> Plan:
+    """`known` has the results of reductions in earlier runs, which then need no pass."""
+    aligner = Aligner([*(b for image in images.values() for b in image.bands), *values], alignment)
+    recalled = _recaller(known or {})
+    outputs = {}
+    for name, image in images.items():
+        grid, bands = aligner.image(image.bands)
+        grid = _windowed(grid, image.window)
+        outputs[name] = Output(name, grid, tuple(map(recalled, bands)), image.storage)
+    aligned = {node: recalled(aligner.value(node)) for node in values}
+    steps = schedule(list(outputs.values()), list(aligned.values()), spills=spills)
+    return Plan(outputs, aligned, steps, list(aligner.notices))
+
+
+def _recaller(known: Mapping[Node, Any]) -> Callable[[Node], Node]:
+    new: dict[Node, Node] = {}
+
+    def recalled(root: Node) -> Node:
+        for node in walk([root], lambda node: () if node in new or node in known else node.args):
+            if node in known:
+                new[node] = Node(Known(node, known[node]))
+            elif node not in new:
+                new[node] = node.rebuilt((new[arg] for arg in node.args), node.grid)
+        return new[root]
+
+    return recalled if known else lambda node: node
+
+
+def grid_for(bands: Sequence[Node], alignment: Alignment) -> Grid:
+    return Aligner(bands, alignment).image(bands)[0]
+
+
+def _windowed(grid: Grid, window: Rect | None) -> Grid:
+    if window is None:
+        return grid
+    inside = window & grid.rect
+    if inside.is_empty:
+        raise ArgumentError(
+            f"The window (rows {window.top} to {window.bottom}, columns {window.left} to "
+            f"{window.right}) holds no pixel of the image.",
+            f"The image has {grid.height} rows and {grid.width} columns.",
+        )
+    return grid[inside]

@@ -1,0 +1,98 @@
+"""A fused group: all the work on one tile, as stages that pass rows to one another.
+
+Values between stages live in planes. Most planes are rings of a few rows, so they stay in the
+processor's cache. A stage runs `halo` rows ahead of the tile's output and `halo` columns wider.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.node import Node
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.source import Source
+from rasterflow.graph.storage import Storage
+from rasterflow.plan.sample import Sample
+
+
+@dataclass(eq=False)
+class Plane:
+    storage: Storage
+    halo: int
+    rows: int | None
+    """The length of its ring, or None if it holds the whole tile."""
+
+
+class Access(NamedTuple):
+    """A pixel stage's load of a node from a plane, or its store of one."""
+
+    node: Node
+    plane: Plane
+    extent: Rect | None = None
+    """Pixels beyond it are masked."""
+
+
+@dataclass
+class PixelStage:
+    halo: int
+    loads: list[Access] = field(default_factory=list)
+    steps: list[Node] = field(default_factory=list)
+    stores: list[Access] = field(default_factory=list)
+
+
+class WindowStage(NamedTuple):
+    node: Node
+    halo: int
+    """That of its output."""
+    radius: int
+    inputs: tuple[Plane, ...]
+    outputs: tuple[Plane, ...]
+
+
+class ReadFeed(NamedTuple):
+    """Bands of one source, in one storage, fetched in one call."""
+
+    source: Source
+    bands: tuple[int, ...]
+    extent: Rect
+    planes: tuple[Plane, ...]
+
+
+class WarpFeed(NamedTuple):
+    """Bands that share one warp. `program` computes them on the source grid."""
+
+    op: Sample
+    nodes: tuple[Node, ...]
+    extent: Rect
+    program: "Program"
+    planes: tuple[Plane, ...]
+
+
+class Program(NamedTuple):
+    """Extents are in the pixels of `grid`."""
+
+    grid: Grid
+    reads: tuple[ReadFeed, ...]
+    warps: tuple[WarpFeed, ...]
+    stages: tuple[PixelStage | WindowStage, ...]
+    planes: tuple[Plane, ...]
+    outputs: tuple[Plane, ...]
+    kernels: list[Any]
+    """Generated when the program first runs, and kept in case it runs again."""
+
+    @property
+    def halo(self) -> int:
+        return max(plane.halo for plane in self.planes)
+
+    @property
+    def nodes(self) -> Iterator[Node]:
+        """Those that everything else in it is computed for."""
+        for stage in self.stages:
+            if isinstance(stage, PixelStage):
+                yield from (store.node for store in stage.stores)
+
+    def with_nested(self) -> Iterator["Program"]:
+        yield self
+        for feed in self.warps:
+            yield from feed.program.with_nested()
