@@ -1,0 +1,128 @@
+"""The last step of an image: its dtype and its nodata. A value that would be lost is an error."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rasterflow.errors import ArgumentError, OutputError, listing
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.build import derive, pixel
+from rasterflow.graph.kinds import PixelOp
+from rasterflow.graph.node import Node
+from rasterflow.graph.registry import lookup
+from rasterflow.graph.storage import Storage, spare_value
+from rasterflow.graph.types import FLOAT32, INT64, SINGLE, DType, PixelType, giving
+from rasterflow.io.stored import NODATA_TOLERANCE, has_float_marker
+
+DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "int64", "float32", "float64")
+
+_FLOAT32_MAX = float(np.finfo(FLOAT32).max)
+_INT64_NODATA = -(2**53)  # rasterio sets nodata through a double, and garbles a larger integer
+_TO_FLOAT32 = PixelOp("to_float32", lambda x: x, lambda x: giving(SINGLE, x))
+
+
+class Encoding(NamedTuple):
+    dtype: Any = None
+    nodata: float | None = None
+    creation_options: Mapping[str, object] | None = None
+
+
+class Encoded(NamedTuple):
+    bands: tuple[Node, ...]
+    storage: Storage
+    checks: tuple[Node, ...]
+    """Scene-wide values that raise if a pixel did not fit."""
+
+
+def encode(name: str, image: Bands, encoding: Encoding | None) -> Encoded:
+    """With no encoding, the image stays in memory."""
+    natural = Storage.compact(image.type)
+    if not image.type.is_whole and not all(node.type.fits_float32 for node in image.nodes):
+        natural = Storage(np.dtype("float64"), math.nan)
+    if encoding is None:
+        return Encoded(image.nodes, natural, ())
+    dtype = _dtype(encoding.dtype) if encoding.dtype else _holding(natural.dtype, encoding.nodata)
+    storage = Storage(dtype, _nodata(dtype, encoding.nodata, image.type))
+    if dtype.kind != "f":
+        image = lookup("round")(image)
+    counts = [
+        lookup("sum")(misfit).nodes[0]
+        for band in image
+        if band.is_spatial and (misfit := _misfit(band, storage)) is not None
+    ]
+    return Encoded(image.nodes, storage, (derive(_refuse_misfits, name, storage, *counts),))
+
+
+def _dtype(wanted: Any) -> DType:
+    try:
+        dtype = np.dtype(
+            {"byte": "uint8"}.get(wanted.lower(), wanted.lower())
+            if isinstance(wanted, str)
+            else wanted
+        )
+    except (TypeError, ValueError, SyntaxError):
+        dtype = None
+    if dtype is None or dtype.name not in DTYPES:
+        raise ArgumentError(f"Cannot write the dtype {wanted}.", f"Choose {listing(DTYPES)}.")
+    return dtype
+
+
+def _holding(natural: DType, nodata: float | None) -> DType:
+    """The narrowest dtype for both the values and the nodata that was asked for."""
+    wider = (np.dtype(name) for name in DTYPES if np.can_cast(natural, name))
+    return next((dtype for dtype in wider if _can_hold(dtype, nodata)), natural)
+
+
+def _can_hold(dtype: DType, value: Any) -> bool:
+    if value is None:
+        return True
+    if dtype.kind == "f":
+        return math.isnan(value) or abs(value) <= float(np.finfo(dtype).max) * (1 + 1e-8)
+    low, high = max(np.iinfo(dtype).min, _INT64_NODATA), min(np.iinfo(dtype).max, -_INT64_NODATA)
+    return bool(low <= value <= high and value == int(value))
+
+
+def _nodata(dtype: DType, wanted: float | None, values: PixelType) -> float:
+    if wanted is None:
+        if dtype.kind == "f":
+            return math.nan
+        if dtype == INT64:
+            return _INT64_NODATA
+        spare = spare_value(dtype, values) if values.is_whole else None
+        end = np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min
+        return int(end) if spare is None else spare
+    if not _can_hold(dtype, wanted):
+        raise ArgumentError(f"{dtype} cannot hold the nodata {wanted:g}.", "Change one of the two.")
+    return float(dtype.type(wanted)) if dtype.kind == "f" else int(wanted)
+
+
+def _misfit(band: Bands, storage: Storage) -> Bands | None:
+    """True where a value would be lost, or None if its type rules that out."""
+    (dtype, nodata), values = storage, band.type
+    assert nodata is not None
+    faults = []
+    if dtype.kind != "f":
+        low, high = int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
+        wide = band if values.is_whole else lookup("double")(band)
+        if not values.is_whole or values.low < low or values.high > high:
+            faults += [wide < low, wide >= high + 1]
+        band = wide
+    elif dtype == FLOAT32 and values.dtype != FLOAT32:
+        faults += [] if values.is_whole else [abs(band) > _FLOAT32_MAX]
+        band = lookup("unmask")(pixel(_TO_FLOAT32, band), lookup("mask_like")(_FLOAT32_MAX, band))
+    if has_float_marker(storage):
+        faults.append(abs(band - nodata) < abs(nodata) * NODATA_TOLERANCE)
+    elif storage.has_marker and (not values.is_whole or values.low <= nodata <= values.high):
+        faults.append(band == nodata)
+    return lookup("band_max")(faults) if faults else None
+
+
+def _refuse_misfits(name: str, storage: Storage, *counts: int) -> None:
+    if total := int(sum(counts)):
+        raise OutputError(
+            f"{total:,} values of {name} do not fit {storage.dtype}, "
+            f"or equal its nodata, {storage.nodata:g}.",
+            "Choose a wider --dtype or another --nodata, or limit them with clamp(x, low, high).",
+        )

@@ -1,0 +1,142 @@
+"""Expressions in Python programs."""
+
+import copy
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from rasterflow.api.image import Image, location_of, opened, wrapped
+from rasterflow.api.job import Job, sources_of
+from rasterflow.api.lazy import RESULT, Origin
+from rasterflow.api.settings import Options
+from rasterflow.errors import ArgumentError, RasterflowError
+from rasterflow.graph.bands import Band
+from rasterflow.io.array import ArraySource
+from rasterflow.language.evaluator import evaluate
+from rasterflow.language.parser import parse
+from rasterflow.language.scope import Scope
+from rasterflow.limits import DEFAULT_LIMITS, Limits, metered
+
+_REMEMBERED_PLANS = 32
+_SAME_PLAN = {"threads", "tile_size", "progress", "cancel"}
+
+
+class _ArrayKind(NamedTuple):
+    """All that a plan depends on."""
+
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    is_masked: bool
+
+    def blank(self) -> Any:
+        array = np.broadcast_to(np.zeros((), self.dtype), self.shape)
+        return np.ma.MaskedArray(array) if self.is_masked else array
+
+
+class _Template:
+    """An expression on blank arrays, whose plan serves any arrays of the same kinds."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result
+        inputs = result._origin.inputs  # noqa: SLF001
+        self.tokens = {name: s.token for name, value in inputs.items() for s in sources_of(value)}
+
+    @functools.cached_property
+    def job(self) -> Job:
+        job: Job = self.result._job({})  # noqa: SLF001
+        return job
+
+
+class Expression:
+    """Parsed text. Call it with its inputs, as often as you like and from any thread."""
+
+    def __init__(self, text: str, limits: Limits = DEFAULT_LIMITS) -> None:
+        self._script = parse(text, limits)
+        self._limits = limits
+        self._template = functools.lru_cache(_REMEMBERED_PLANS)(self._new_template)
+
+    @property
+    def text(self) -> str:
+        return self._script.text
+
+    def __call__(self, inputs: Mapping[str, object] | None = None, /, **named: object) -> Any:
+        """A lazy Image, or a LazyValue if the result is a table."""
+        given = {**(inputs or {}), **named}
+        kinds = tuple((name, _kind(value)) for name, value in given.items())
+        if all(kind is not None for _, kind in kinds):
+            template = self._template(kinds)
+            if template.tokens and isinstance(template.result, Image):
+                return _OnArrays(template, given, self._build)
+        return self._build(given)
+
+    def __repr__(self) -> str:
+        return f"<rasterflow.Expression {self.text!r}>"
+
+    def _build(self, given: Mapping[str, object]) -> Any:
+        values = {name: _input(name, value) for name, value in given.items()}
+        with metered(self._limits):
+            result = evaluate(self._script, Scope.of(values))
+        locations = {name: location_of(value) for name, value in given.items()}
+        return wrapped(result, Origin(self.text, values, locations, self._limits))
+
+    def _new_template(self, kinds: tuple[tuple[str, Any], ...]) -> _Template:
+        blanks = {n: k.blank() if isinstance(k, _ArrayKind) else k[1] for n, k in kinds}
+        return _Template(self._build(blanks))
+
+
+class _OnArrays(Image):
+    """Reads by its template's plan. Its own graph is built only if something else needs it."""
+
+    def __init__(
+        self, template: _Template, given: Mapping[str, object], build: Callable[..., Image]
+    ) -> None:
+        self._template, self._given, self._build = template, given, build
+
+    @functools.cached_property
+    def _built(self) -> Image:
+        return self._build(self._given)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:  # type: ignore[override]
+        return self._built.bands
+
+    @property
+    def _origin(self) -> Origin:  # type: ignore[override]
+        return self._built._origin  # noqa: SLF001
+
+    def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
+        template = self._template
+        if window is not None or options.keys() - _SAME_PLAN or not template.result.is_spatial:
+            return super().read(window, **options)
+        job = copy.copy(template.job)
+        job.settings = template.result._settings(options)  # noqa: SLF001
+        arrays = {token: ArraySource(self._given[name]) for name, token in template.tokens.items()}
+        array: np.ma.MaskedArray[Any, Any] = job.compute(arrays)[RESULT]
+        return array
+
+
+def compile(text: str, *, limits: Limits = DEFAULT_LIMITS) -> Expression:  # noqa: A001
+    """Parse an expression once, to call it many times. `limits` restrict what it may use."""
+    return Expression(text, limits)
+
+
+def expression(text: str, inputs: Mapping[str, object] | None = None, /, **named: object) -> Any:
+    """The lazy result of an expression. Inputs are images, paths, arrays, numbers or text."""
+    return Expression(text)._build({**(inputs or {}), **named})  # noqa: SLF001
+
+
+def _kind(value: Any) -> object:
+    if type(value) in (np.ndarray, np.ma.MaskedArray) and value.ndim:
+        return _ArrayKind(value.dtype, value.shape, isinstance(value, np.ma.MaskedArray))
+    return (type(value), value) if type(value) in (bool, int, float) else None
+
+
+def _input(name: str, value: object) -> object:
+    try:
+        if isinstance(value, Limits):
+            raise ArgumentError("Limits are not an input.", "Use compile(text, limits=…).")
+        return opened(value)
+    except RasterflowError as error:
+        raise error.within(f"Input `{name}`") from error.__cause__

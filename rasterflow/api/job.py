@@ -1,0 +1,134 @@
+"""Named results, planned together so that they share their passes."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from rasterflow.api.encoding import Encoding, encode
+from rasterflow.api.settings import Settings
+from rasterflow.errors import ArgumentError
+from rasterflow.execute.run import OpenSink, execute
+from rasterflow.execute.sweep import Scheduler
+from rasterflow.execute.threads import on_threads
+from rasterflow.graph.bands import Bands, describe
+from rasterflow.graph.leaves import sources_under
+from rasterflow.graph.node import Node
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.source import Source
+from rasterflow.graph.table import LazyTable
+from rasterflow.io.array import ArraySink
+from rasterflow.limits import metered
+from rasterflow.notices import notice
+from rasterflow.plan.cost import check_cost
+from rasterflow.plan.explain import explain
+from rasterflow.plan.graphviz import as_graphviz
+from rasterflow.plan.planner import Wanted, make_plan
+from rasterflow.plan.steps import Output, Pass
+from rasterflow.plan.tiling import Tiling
+
+
+class Job:
+    """A result is an image, a statistic, a table, any scene-wide node, or a constant.
+
+    `remembered` holds reductions from earlier jobs, and gains this one's.
+    """
+
+    def __init__(
+        self,
+        results: Mapping[str, object],
+        settings: Settings,
+        encodings: Mapping[str, Encoding] | None = None,
+        window: Rect | None = None,
+        remembered: dict[Node, Any] | None = None,
+    ) -> None:
+        self.settings = settings
+        self.encodings = encodings or {}
+        self.images = {n: r for n, r in results.items() if isinstance(r, Bands) and r.is_spatial}
+        self._others = {name: r for name, r in results.items() if name not in self.images}
+        self._remembered = remembered
+        for name, result in self._others.items():
+            _check_is_value(name, result)
+        wanted, values = {}, nodes_of(list(self._others.values()))
+        for name, image in self.images.items():
+            bands, storage, checks = encode(name, image, self.encodings.get(name))
+            wanted[name] = Wanted(bands, storage, window)
+            values += checks
+        with metered(settings.limits, planning=True):
+            # Workers on other machines could not read a spill, so they compute again.
+            spills = settings.scheduler is None
+            self.plan = make_plan(wanted, values, settings.alignment, remembered, spills=spills)
+            check_cost(self.plan.steps, settings.limits, settings.resources)
+
+    def explain(self, *, graphviz: bool = False) -> str:
+        return as_graphviz(self.plan) if graphviz else explain(self.plan, self.settings.resources)
+
+    def run(
+        self, open_sink: OpenSink, stand_ins: Mapping[str, Source] | None = None
+    ) -> dict[str, Any]:
+        """Deliver the images, and return the other results."""
+        for message in self.plan.notices:
+            notice(message)
+        resources, monitor = self.settings.resources, self.settings.monitor
+        with self._scheduler() as scheduler:
+            values = execute(self.plan, open_sink, resources, monitor, scheduler, stand_ins)
+        if self._remembered is not None:
+            passes = (step for step in self.plan.steps if isinstance(step, Pass))
+            self._remembered |= {n: values[n] for step in passes for n, _ in step.reductions}
+        known = {wanted: values[node] for wanted, node in self.plan.values.items()}
+        return {name: _value(result, known) for name, result in self._others.items()}
+
+    def compute(self, stand_ins: Mapping[str, Source] | None = None) -> dict[str, Any]:
+        """Every result in memory, the images as masked arrays."""
+        sinks = {}
+
+        def open_sink(output: Output, _: Tiling) -> ArraySink:
+            shape = (len(output.bands), *output.grid.shape)
+            is_boolean = self.images[output.name].type.kind == "bool"
+            sinks[output.name] = ArraySink(shape, output.storage, is_boolean=is_boolean)
+            return sinks[output.name]
+
+        return self.run(open_sink, stand_ins) | {name: s.result() for name, s in sinks.items()}
+
+    def _scheduler(self) -> AbstractContextManager[Scheduler]:
+        if self.settings.scheduler is None:
+            return nullcontext(on_threads)
+        from rasterflow.execute.cluster import connected
+
+        return connected(self.settings.scheduler, self.settings.resources)
+
+
+def nodes_of(result: object) -> list[Node]:
+    if isinstance(result, list):
+        return [node for item in result for node in nodes_of(item)]
+    if isinstance(result, Bands):
+        return list(result.nodes)
+    node = result.node if isinstance(result, LazyTable) else result
+    return [node] if isinstance(node, Node) else []
+
+
+def sources_of(*results: object) -> list[Source]:
+    return sources_under(nodes_of(list(results)))
+
+
+def as_result(value: object) -> object:
+    """A list that holds an image is a stack."""
+    is_stack = isinstance(value, list) and any(node.spatial for node in nodes_of(value))
+    return Bands.of(value) if is_stack else value
+
+
+def _check_is_value(name: str, result: object) -> None:
+    for item in result if isinstance(result, list) else [result]:
+        if isinstance(item, list):
+            _check_is_value(name, item)
+        elif not isinstance(item, Bands | LazyTable | Node | str | int | float | None):
+            raise ArgumentError(
+                f"Cannot give {name}: it is {describe(item)}, not an image, number or table.",
+                "Reduce a collection with median() or mosaic(); pick a recipe's output with a dot.",
+            )
+
+
+def _value(result: object, known: Mapping[Node, Any]) -> Any:
+    if isinstance(result, list):
+        return [_value(item, known) for item in result]
+    values = [known[node] for node in nodes_of(result)]
+    return result if not values else values[0] if len(values) == 1 else values

@@ -1,0 +1,143 @@
+"""The options of a computation, checked once."""
+
+import math
+import os
+import re
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, TypedDict, get_args
+
+from rasterio.crs import CRS
+
+from rasterflow.errors import ArgumentError, listing, suggest
+from rasterflow.execute.progress import Monitor, Progress
+from rasterflow.graph.kinds import Resampling
+from rasterflow.io.opening import open_image
+from rasterflow.limits import DEFAULT_LIMITS, Limits
+from rasterflow.plan.alignment import Alignment, Bounds, Extent
+from rasterflow.plan.tiling import DEFAULT_MEMORY, Resources
+
+_SIZE = re.compile(r"\s*(\d+\.?\d*)\s*([kmgt]?)(?:i?b)?\s*", re.IGNORECASE)
+_LEAST_MEMORY = 1 << 20
+_MOST_THREADS = 1024
+
+
+class Options(TypedDict, total=False):
+    """What `read`, `compute`, `write` and `explain` take. None means the default."""
+
+    tile_size: int | None
+    threads: int | None
+    memory: int | str | None
+    scheduler: Any
+    grid: Any
+    extent: Extent | None
+    bounds: Sequence[float] | None
+    resampling: Resampling | None
+    assume_crs: Any
+    progress: Callable[[Progress], object] | None
+    cancel: threading.Event | None
+    limits: Limits | None
+
+
+class WriteOptions(Options, total=False):
+    dtype: Any
+    nodata: float | None
+    creation_options: Mapping[str, object] | None
+    overwrite: bool
+
+
+class Settings(NamedTuple):
+    resources: Resources
+    alignment: Alignment
+    monitor: Monitor
+    scheduler: Any
+    limits: Limits
+
+
+def settings_from(
+    options: Mapping[str, Any],
+    inputs: Mapping[str, object],
+    allowed: type = Options,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Settings:
+    """`inputs` are what `grid` may name."""
+    known = allowed.__annotations__
+    for name in options.keys() - known.keys():
+        fix = suggest(name, known, f"The options are {listing(known)}.")
+        raise ArgumentError(f"There is no option `{name}`.", fix)
+    get = options.get
+    resources = Resources(
+        _whole("threads", get("threads"), _MOST_THREADS) or _cores(),
+        DEFAULT_MEMORY if get("memory") is None else _bytes(get("memory")),
+        _whole("tile_size", get("tile_size"), 2**30),
+    )
+    alignment = Alignment(
+        () if get("grid") is None else open_image(_named(get("grid"), inputs)).nodes,
+        _choice("extent", get("extent") or "intersection", Extent),
+        None if get("bounds") is None else _bounds(get("bounds")),
+        _choice("resampling", get("resampling") or "nearest", Resampling),
+        None if get("assume_crs") is None else _crs(get("assume_crs")),
+    )
+    monitor = Monitor(get("progress"), get("cancel"))
+    return Settings(resources, alignment, monitor, get("scheduler"), get("limits") or limits)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _whole(name: str, value: Any, most: int) -> int | None:
+    if value is None or (isinstance(value, Integral) and 1 <= int(value) <= most):
+        return None if value is None else int(value)
+    raise ArgumentError(f"{name} cannot be {value!r}.", f"Give a whole number from 1 to {most}.")
+
+
+def _bytes(value: object) -> int:
+    match = _SIZE.fullmatch(str(value))
+    size = float(match[1]) * 1024 ** " kmgt".index(match[2].lower() or " ") if match else 0
+    if size < _LEAST_MEMORY:
+        raise ArgumentError(
+            f"memory cannot be {value!r}.", "Give 1MB or more, such as 512MB or 2GB."
+        )
+    return int(size)
+
+
+def _choice(name: str, value: Any, choices: Any) -> Any:
+    if value not in get_args(choices):
+        raise ArgumentError(f"{name} cannot be {value!r}.", f"Choose {listing(get_args(choices))}.")
+    return value
+
+
+def _named(grid: object, inputs: Mapping[str, object]) -> object:
+    if (
+        isinstance(grid, str)
+        and grid.isidentifier()
+        and not (grid in inputs or os.path.exists(grid))
+    ):
+        fix = suggest(grid, inputs, f"The inputs are {listing(inputs)}.")
+        raise ArgumentError(f"The grid `{grid}` is not an input or a file.", fix)
+    return inputs.get(grid, grid) if isinstance(grid, str) else grid
+
+
+def _bounds(value: Any) -> Bounds:
+    try:
+        left, bottom, right, top = map(float, value)
+        if left < right and bottom < top and math.isfinite(right - left + top - bottom):
+            return left, bottom, right, top
+    except (TypeError, ValueError):
+        pass
+    raise ArgumentError(
+        f"The bounds {value!r} are not an area.",
+        "Give four numbers in the result's CRS: left, bottom, right, top.",
+    )
+
+
+def _crs(value: object) -> CRS:
+    import rasterio
+
+    try:
+        with rasterio.Env():  # or GDAL prints its own complaint
+            return CRS.from_user_input(value)
+    except ValueError:
+        raise ArgumentError(f"{value!r} is not a CRS.", "Give one such as EPSG:32633.") from None

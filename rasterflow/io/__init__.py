@@ -1,0 +1,1 @@
+"""Sources and sinks: files, arrays and sensor products in; files and arrays out."""

@@ -1,0 +1,91 @@
+"""Arrays as sources and as sinks."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rasterflow.errors import InputError
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.sink import Sink
+from rasterflow.graph.source import Source
+from rasterflow.graph.storage import Array, Storage
+from rasterflow.io.stored import describe_band
+
+
+class ArraySource(Source):
+    """Bands, rows and columns of a NumPy or Dask array, which is never copied whole."""
+
+    can_change = True
+
+    def __init__(self, array: Any, grid: Grid | None = None, nodata: float | None = None) -> None:
+        if array.ndim not in (1, 2, 3) or 0 in array.shape:
+            raise InputError(
+                f"An array of shape {array.shape} is not an image.",
+                "Give rows and columns, or bands, rows and columns.",
+            )
+        self.array = array[(np.newaxis,) * (3 - array.ndim)]
+        count, height, width = self.array.shape
+        self.token = f"array {secrets.token_hex(8)}"
+        self.label = f"an array of shape {array.shape}"
+        self.grid = grid or Grid.bare(width, height)
+        self.is_lazy = hasattr(array, "chunksize")
+        self.is_in_memory = not self.is_lazy
+        if self.is_lazy:
+            self.block = self.array.chunksize[1:]
+        has_mask = isinstance(getattr(array, "_meta", array), np.ma.MaskedArray)
+        self.bands = (describe_band(array.dtype, nodata, has_mask=has_mask),) * count
+
+    def view(self, band: int, rect: Rect) -> Array | None:
+        array = self.array
+        if self.is_lazy or np.ma.getmask(array) is not np.ma.nomask:
+            return None
+        fits = array.dtype == self.bands[band].storage.dtype and array.flags.aligned
+        is_in_rows = array.strides[2] == array.itemsize and array.strides[1] % array.itemsize == 0
+        return np.asarray(array)[band, *rect.slices] if fits and is_in_rows else None
+
+    def reader(self) -> "ArraySource":
+        return self
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        if self.is_lazy:
+            parts = self.array[list(bands), *rect.slices].compute(scheduler="synchronous")
+        else:
+            parts = (self.array[band, *rect.slices] for band in bands)
+        for band, part, pixels in zip(bands, parts, out, strict=True):
+            pixels[:] = np.ma.getdata(part)
+            if np.ma.getmask(part) is not np.ma.nomask:
+                pixels[part.mask] = self.bands[band].storage.nodata
+
+    def close(self) -> None:
+        """An array holds no handle."""
+
+
+class ArraySink(Sink):
+    written_by = "any thread"
+
+    def __init__(self, shape: tuple[int, int, int], storage: Storage, *, is_boolean: bool) -> None:
+        self._storage = storage
+        self._data = np.empty(shape, bool if is_boolean else storage.dtype)
+        self._mask = np.zeros(shape, bool)
+
+    def view(self, band: int, rect: Rect) -> Array | None:
+        return None if self._data.dtype.kind == "b" else self._data[band, *rect.slices]
+
+    def write(self, rect: Rect, bands: Sequence[Array]) -> None:
+        for data, mask, pixels in zip(self._data, self._mask, bands, strict=True):
+            if data.dtype.kind == "b":
+                np.equal(pixels, 1, out=data[rect.slices])
+            elif pixels.base is not self._data:
+                data[rect.slices] = pixels
+            # Pages of the mask that are never written cost nothing, and a minimum is quick.
+            if self._storage.has_marker or np.isnan(pixels.min()):
+                masked = self._storage.masked(pixels)
+                if masked.any():
+                    mask[rect.slices] = masked
+
+    def result(self) -> "np.ma.MaskedArray[Any, Any]":
+        fill = False if self._data.dtype.kind == "b" else self._storage.nodata
+        return np.ma.MaskedArray(self._data, self._mask, fill_value=fill)

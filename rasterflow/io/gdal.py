@@ -1,0 +1,117 @@
+"""Opening files through GDAL, with its failures put in the user's terms."""
+
+import os
+import re
+import threading
+import warnings
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit, urlunsplit
+
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.env import get_gdal_config
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from rasterflow.errors import InputError, suggest
+
+GDAL_ERRORS = (RasterioError, CPLE_BaseError, OSError)
+
+_URL = re.compile(r"[a-zA-Z][\w+.-]+://\S+")
+_GDAL_NAME = re.compile(r"/vsi|[A-Za-z]\w+:")
+_WRAPPER = re.compile(r'(NETCDF|HDF5|ZARR):"?(?P<path>[^"]+?)"?:[^:]+', re.IGNORECASE)
+_REFERS_ELSEWHERE = re.compile(
+    rb"<(VRTDataset|OGRVRT|GDAL_|GDALTileIndex|MRF_META|WCS_|WMT|WMS|Capabilities|TileMap)|"
+    rb'"(stac_version|gdal_streamed_alg)"',
+    re.IGNORECASE,
+)
+_HEADER_BYTES = 1 << 16
+_RETRIES = {
+    "GDAL_HTTP_MAX_RETRY": "4",
+    "GDAL_HTTP_RETRY_DELAY": "0.2",
+    "GDAL_HTTP_LOW_SPEED_TIME": "60",
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+}
+_quiet = threading.Lock()
+
+
+def open_dataset(name: str, mode: str = "r", **options: Any) -> Any:
+    """A handle for one thread. Images with no georeferencing are welcome, so GDAL need not warn."""
+    with _quiet, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return rasterio.open(
+            os.path.abspath(name) if os.path.exists(name) else name, mode, **options
+        )
+
+
+def open_input(name: str) -> Any:
+    if not os.path.exists(name) and not is_gdal_name(name):
+        raise missing_file(name)
+    try:
+        with retrying() if is_gdal_name(name) else nullcontext():
+            return open_dataset(name, sharing=False)
+    except GDAL_ERRORS as error:
+        raise InputError(
+            f"Cannot open {public_name(name)} as an image: {reason(error)}",
+            "Check that it is whole, readable and in a raster format that GDAL knows.",
+        ) from error
+
+
+def retrying() -> AbstractContextManager[object]:
+    """Retry a server's passing failures, unless the user has said how."""
+    unset = {name: value for name, value in _RETRIES.items() if get_gdal_config(name) is None}
+    environment: AbstractContextManager[object] = rasterio.Env(**unset)
+    return environment
+
+
+def missing_file(name: str) -> InputError:
+    path = Path(name)
+    if "*" in name:
+        return InputError(f"{name} is a collection, not one image.", "Reduce it, as with median().")
+    try:
+        neighbours = [entry.name for entry in path.parent.iterdir()]
+    except (OSError, ValueError):
+        return InputError(f"There is no file {name}.", f"Check the folder, {path.parent}.")
+    return InputError(
+        f"There is no file {name}.", suggest(path.name, neighbours) or "Check the path."
+    )
+
+
+def is_gdal_name(name: str) -> bool:
+    """A URL, a virtual path or a subdataset: something that is not a plain file."""
+    return bool(_GDAL_NAME.match(name))
+
+
+def is_local(name: str) -> bool:
+    """Whether a name is surely of data on this machine. A VRT or a service's file may not be."""
+    inner = _WRAPPER.fullmatch(name)
+    path = Path(inner["path"] if inner else name)
+    if is_gdal_name(str(path)) or "://" in name or str(path).startswith(("//", "\\\\")):
+        return False
+    if not path.is_file():  # what a zip holds cannot be told without opening it
+        return not inner and ".zip" not in name.lower()
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+    return not (header.startswith(b"PK") or _REFERS_ELSEWHERE.search(header))
+
+
+def public_name(name: str) -> str:
+    """The text with each URL's password and query removed, as both can hold credentials."""
+
+    def stripped(match: re.Match[str]) -> str:
+        try:
+            url = urlsplit(match[0])
+        except ValueError:
+            return match[0].partition("://")[0] + "://…"
+        return urlunsplit((url.scheme, url.netloc.rpartition("@")[2], url.path, "", ""))
+
+    return _URL.sub(stripped, name)
+
+
+def reason(error: BaseException) -> str:
+    """GDAL's own words, which rasterio chains behind a general message."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    text = getattr(error, "strerror", None) or str(error)
+    return public_name(text).strip().rstrip(".") + "."

@@ -1,0 +1,146 @@
+"""Writes an image to a GeoTIFF, tile by tile."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from rasterio.windows import Window
+
+from rasterflow.errors import OutputError
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.sink import Sink
+from rasterflow.graph.storage import Array, Storage
+from rasterflow.io.gdal import GDAL_ERRORS, open_dataset, reason
+from rasterflow.io.picture import CHANGE_COLOURS
+
+_CLASSIC_TIFF_BYTES = 3 << 30  # under 4 GB by what incompressible data and overviews can add
+_BLOCK_MULTIPLE, _LARGEST_BLOCK, _DEFAULT_BLOCK = 16, 2048, 256
+
+
+class Layout(NamedTuple):
+    """Everything about a file but its pixels."""
+
+    grid: Grid
+    storage: Storage
+    names: Sequence[str | None]
+    is_boolean: bool
+    creation_options: Mapping[str, str]
+    tags: Mapping[str, str]
+    sensor_model: Mapping[str, Any]
+    content: str
+    """Equal only for equal pixels."""
+
+
+class GeoTiffSink(Sink):
+    """`shown_as` is the file's name in messages, as `path` is only a draft."""
+
+    def __init__(
+        self, path: Path, shown_as: Path, layout: Layout, tile_shape: tuple[int, int], threads: int
+    ) -> None:
+        self._path = path
+        self._shown_as = shown_as
+        self._profile = _profile(layout, tile_shape, threads)
+        with self._writing():
+            self._dataset = open_dataset(str(path), "w", **self._profile)
+            _describe(self._dataset, layout)
+
+    def write(self, rect: Rect, bands: Sequence[Array]) -> None:
+        window = Window(rect.left, rect.top, rect.width, rect.height)
+        with self._writing():
+            self._dataset.write(np.stack(bands) if bands[1:] else bands[0][None], window=window)
+
+    def finish(self) -> None:
+        with self._writing():
+            self._dataset.close()
+            if "SPARSE_OK" not in self._profile:
+                check_whole(self._path)
+
+    def abandon(self) -> None:
+        with suppress(*GDAL_ERRORS):
+            self._dataset.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except GDAL_ERRORS as error:
+            raise OutputError(
+                f"Cannot write {self._shown_as}: {reason(error)}",
+                "Check the free space on its disk, and any creation options.",
+            ) from error
+
+
+def _profile(layout: Layout, tile_shape: tuple[int, int], threads: int) -> dict[str, Any]:
+    grid, (dtype, nodata) = layout.grid, layout.storage
+    size = math.prod(grid.shape) * len(layout.names) * dtype.itemsize
+    block = [_block(min(tile_shape), whole) for whole in grid.shape]
+    options = {
+        "TILED": "YES",
+        "COMPRESS": "DEFLATE",
+        "INTERLEAVE": "BAND",
+        "BIGTIFF": "YES" if size > _CLASSIC_TIFF_BYTES else "NO",
+    } | dict(layout.creation_options)
+    defaults: dict[str, Any] = {}
+    if options["TILED"].upper() in ("YES", "TRUE", "ON", "1"):
+        defaults |= {"BLOCKYSIZE": block[0], "BLOCKXSIZE": block[1]}
+    if not _has_palette(layout):
+        defaults["PHOTOMETRIC"] = "MINISBLACK"  # or GDAL takes a fourth band of bytes for alpha
+    compression = options["COMPRESS"].upper()
+    if compression != "NONE":
+        defaults["NUM_THREADS"] = threads
+    if compression == "DEFLATE":
+        defaults["ZLEVEL"] = 1
+    if compression in ("DEFLATE", "LZW", "ZSTD") and not layout.is_boolean:
+        defaults["PREDICTOR"] = 3 if dtype.kind == "f" else 2
+    placement = {} if grid.is_bare else {"crs": grid.crs, "transform": grid.transform}
+    return {
+        **defaults,
+        **options,
+        **placement,
+        "driver": "GTiff",
+        "width": grid.width,
+        "height": grid.height,
+        "count": len(layout.names),
+        "dtype": dtype.name,
+        "nodata": nodata,
+    }
+
+
+def _block(tile: int, whole: int) -> int:
+    """Tiles that are whole blocks go straight to the file."""
+    side = tile if tile % _BLOCK_MULTIPLE == 0 and tile <= _LARGEST_BLOCK else _DEFAULT_BLOCK
+    return min(side, math.ceil(whole / _BLOCK_MULTIPLE) * _BLOCK_MULTIPLE)
+
+
+def _has_palette(layout: Layout) -> bool:
+    return layout.is_boolean and len(layout.names) == 1 and layout.storage.dtype == np.uint8
+
+
+def _describe(dataset: Any, layout: Layout) -> None:
+    for index, name in enumerate(layout.names, 1):
+        if name:
+            dataset.set_band_description(index, name)
+    if layout.tags:
+        dataset.update_tags(**layout.tags)
+    if _has_palette(layout):
+        dataset.write_colormap(1, CHANGE_COLOURS)
+    for kind, model in layout.sensor_model.items():
+        setattr(dataset, kind, model)
+
+
+def check_whole(path: Path) -> None:
+    """GDAL does not report every failed write, so see that each block is in the file."""
+    size = path.stat().st_size
+    with open_dataset(str(path)) as dataset:
+        rows, columns = dataset.block_shapes[0]
+        for band in dataset.indexes:
+            for block in Rect(0, 0, *dataset.shape).blocks(rows, columns):
+                at = f"{block.left // columns}_{block.top // rows}"
+                start = int(dataset.get_tag_item(f"BLOCK_OFFSET_{at}", "TIFF", band) or 0)
+                length = int(dataset.get_tag_item(f"BLOCK_SIZE_{at}", "TIFF", band) or 0)
+                if not length or start + length > size:
+                    raise OSError("part of it did not reach the disk")

@@ -1,0 +1,40 @@
+"""Reads what follows `NAME=`: files to stack, and names for their bands."""
+
+import os
+from typing import NamedTuple
+
+from rasterflow.io.gdal import is_gdal_name
+
+
+class Location(NamedTuple):
+    files: list[str]
+    band_names: list[str] | None
+
+
+def parse_location(text: str) -> Location:
+    """`red.tif,nir.tif#red,nir`. A comma or `#` that is part of an existing path stays in it."""
+    files = _split(text)
+    if "#" in text and not all(map(os.path.exists, files)):
+        paths, _, names = text.rpartition("#")
+        if "/" not in names:
+            return Location(_split(paths), [name.strip() for name in names.split(",")])
+    return Location(files, None)
+
+
+def _split(text: str) -> list[str]:
+    pieces = [os.path.expanduser(piece) for piece in text.split(",")]
+    files: list[str] = []
+    while pieces:
+        runs = range(len(pieces), 0, -1)
+        length = next((n for n in runs if os.path.exists(",".join(pieces[:n]))), 0)
+        if not length and files and _continues(files[-1], pieces[0]):
+            files[-1] += "," + pieces.pop(0)
+        else:
+            files.append(",".join(pieces[: length or 1]))
+            del pieces[: length or 1]
+    return files
+
+
+def _continues(previous: str, piece: str) -> bool:
+    """A URL may hold commas too, but cannot be checked for."""
+    return is_gdal_name(previous) and not os.path.exists(previous) and not is_gdal_name(piece)

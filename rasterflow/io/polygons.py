@@ -1,0 +1,147 @@
+"""Turns a map of classes into polygons. Memory follows their outlines, not the band."""
+
+import itertools
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.features import shapes as traced
+from rasterio.windows import Window
+
+from rasterflow.errors import OutputError, listing
+from rasterflow.graph.geometry import PointMap
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.storage import Array
+from rasterflow.io.gdal import GDAL_ERRORS, open_dataset, open_input, reason
+from rasterflow.io.vector_writing import (
+    VECTOR_SUFFIXES,
+    moved,
+    to_degrees,
+    to_geojson,
+    write_features,
+)
+from rasterflow.notices import notice
+
+_STRIP_PIXELS = 1 << 20
+_BATCH = 10_000
+_POLAR_LATITUDE = 60
+_SQUARE_METRES_PER_HECTARE = 10_000
+
+
+def write_polygons(geotiff: Path, target: Path) -> None:
+    """One polygon for each region of one value other than 0, its pixels joined by their sides.
+
+    Its fields are `value`, `pixels` and `hectares`. The caller stages `target`.
+    """
+    import shapely
+
+    with open_input(str(geotiff)) as dataset:
+        _check(dataset, target)
+        grid = Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
+        is_geojson = target.suffix.lower() == ".geojson"
+        if is_geojson:
+            to_geojson(grid.crs)  # to be refused before the work, not after
+        try:
+            outlines, values = _regions(dataset)
+        except GDAL_ERRORS as error:
+            raise OutputError(
+                f"Cannot trace the polygons of {target.name}: {reason(error)}",
+                "Check the free space in the temporary folder.",
+            ) from error
+    if not len(outlines):
+        notice(f"{target.name} holds no polygons, as every pixel is 0, false or masked.")
+    pixels = np.rint(shapely.area(outlines)).astype(np.int64)
+    fields = {"value": values, "pixels": pixels, "hectares": _hectares(outlines, grid)}
+    if is_geojson and grid.crs and not grid.crs.is_geographic:
+        # Edges bend in degrees. Neighbours stay joined only if both have every pixel corner.
+        outlines = shapely.transform(shapely.segmentize(outlines, 1), np.rint)
+    write_features(target, moved(outlines, _placing(grid)), "Polygon", fields, grid.crs)
+
+
+def _check(dataset: Any, target: Path) -> None:
+    if target.suffix.lower() not in VECTOR_SUFFIXES:
+        raise OutputError(
+            f"Cannot write polygons to {target.name}.", f"Use {listing(VECTOR_SUFFIXES)}."
+        )
+    if dataset.count > 1 or np.dtype(dataset.dtypes[0]).kind not in "iu":
+        raise OutputError(
+            "Polygons are made from one band of booleans or whole numbers, and this image has "
+            f"{dataset.count} of {dataset.dtypes[0]}.",
+            "Select one band and threshold it, as in x.nir > 0.3, or convert it with int(x).",
+        )
+
+
+def _regions(dataset: Any) -> tuple[Array, Array]:
+    """Outlines in columns and rows, and their values. GDAL traces a line at a time, from files."""
+    outlines, numbers = [np.empty(0, object)], []
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [str(Path(folder, name)) for name in ("numbers.tif", "mask.tif")]
+        values = _renumber(dataset, *paths)
+        with open_dataset(paths[0]) as numbered, open_dataset(paths[1]) as mask:
+            found = traced(rasterio.band(numbered, 1), rasterio.band(mask, 1))
+            while batch := list(itertools.islice(found, _BATCH)):
+                outlines.append(_polygons([shape["coordinates"] for shape, _ in batch]))
+                numbers += [int(number) for _, number in batch]
+    return np.concatenate(outlines), values[numbers]
+
+
+def _renumber(dataset: Any, numbers_path: str, mask_path: str) -> Array:
+    """GDAL traces only 32-bit values, so they are numbered. Returns the value of each number."""
+    profile = {"driver": "GTiff", "width": dataset.width, "height": dataset.height, "count": 1}
+    profile |= {"compress": "deflate", "zlevel": 1, "bigtiff": "yes", "blockysize": 16}
+    numbers: dict[int, int] = {}
+    with (
+        open_dataset(numbers_path, "w", dtype="int32", **profile) as numbered,
+        open_dataset(mask_path, "w", dtype="uint8", **profile) as mask,
+    ):
+        for window in _strips(dataset):
+            pixels = dataset.read(1, window=window, masked=True).filled(0)
+            distinct = np.unique(pixels)
+            table = [numbers.setdefault(value, len(numbers)) for value in distinct.tolist()]
+            renumbered = np.array(table, np.int32)[np.searchsorted(distinct, pixels)]
+            numbered.write(renumbered, 1, window=window)
+            mask.write((pixels != 0).view(np.uint8), 1, window=window)
+    return np.array(list(numbers), np.int64)
+
+
+def _strips(dataset: Any) -> Iterator[Window]:
+    block = min(dataset.block_shapes[0][0], 512)
+    rows = block * max(1, _STRIP_PIXELS // dataset.width // block)
+    for top in range(0, dataset.height, rows):
+        yield Window(0, top, dataset.width, min(rows, dataset.height - top))
+
+
+def _polygons(polygons: list[list[list[tuple[float, float]]]]) -> Array:
+    import shapely
+
+    rings = list(itertools.chain.from_iterable(polygons))
+    corners = np.array(list(itertools.chain.from_iterable(rings)))
+    starts = [np.cumsum([0, *map(len, each)]) for each in (rings, polygons)]
+    return np.asarray(shapely.from_ragged_array(shapely.GeometryType.POLYGON, corners, starts))
+
+
+def _placing(grid: Grid) -> PointMap:
+    return lambda columns, rows: grid.transform @ (columns, rows)
+
+
+def _hectares(outlines: Array, grid: Grid) -> Array:
+    """Measured in an equal-area projection of the ellipsoid, centred on the image."""
+    import shapely
+    from pyproj import Transformer
+
+    in_degrees = to_degrees(grid.crs)
+    if grid.crs is None or in_degrees is None:
+        return np.ma.array(np.zeros(len(outlines)), mask=True)
+    longitude, latitude = in_degrees(*grid.transform @ (grid.width / 2, grid.height / 2))
+    is_polar = grid.crs.is_projected and abs(latitude) > _POLAR_LATITUDE
+    kind = f"laea +lat_0={latitude}" if is_polar else "cea"
+    plane = f"+proj={kind} +lon_0={longitude} +datum=WGS84"
+    project = Transformer.from_crs(grid.crs.to_wkt(), plane, always_xy=True).transform
+    areas = np.empty(len(outlines))
+    for start in range(0, len(outlines), _BATCH):
+        batch = moved(shapely.segmentize(outlines[start : start + _BATCH], 4), _placing(grid))
+        areas[start : start + _BATCH] = shapely.area(moved(batch, project))
+    return np.ma.masked_invalid(areas / _SQUARE_METRES_PER_HECTARE)

@@ -1,0 +1,1 @@
+"""Sensor products: band files, with the metadata that names and calibrates them."""

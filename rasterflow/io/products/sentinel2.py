@@ -1,0 +1,67 @@
+"""Sentinel-2 levels 1C and 2A, from MTD_MSIL1C.xml or MTD_MSIL2A.xml."""
+
+import re
+
+from rasterflow.io.products.description import Description, ProductBand, ProductFile
+from rasterflow.io.products.fields import Fields
+
+# In the order of the metadata's `band_id`.
+_BANDS = (
+    "B1 coastal", "B2 blue", "B3 green", "B4 red", "B5 rededge1", "B6 rededge2", "B7 rededge3",
+    "B8 nir", "B8A nir08", "B9 nir09", "B10 cirrus", "B11 swir1", "B12 swir2",
+)  # fmt: skip
+_ATMOSPHERIC = ("B1", "B9", "B10")
+_IMAGE = re.compile(r"_(B\d[\dA]|SCL)(?:_(\d\d)M)?(?:\.JP2|\.TIF)?$")
+_FIRST_BASELINE_WITH_OFFSETS = 4
+
+
+def describe_sentinel2(fields: Fields) -> Description:
+    is_surface = "2A" in fields.text("PRODUCT_TYPE").upper()
+    images = _finest_images(fields)
+    quantum = fields.factor(_quantum_key(fields) if is_surface else "QUANTIFICATION_VALUE")
+    offsets = _offsets(fields, "BOA_ADD_OFFSET" if is_surface else "RADIO_ADD_OFFSET")
+    files = []
+    for name, offset in zip(_BANDS, offsets, strict=True):
+        code = name.split()[0]
+        if code in images:
+            line = (1 / quantum, offset / quantum)
+            band = ProductBand(name, {"reflectance": line}, code in _ATMOSPHERIC, *line)
+            files.append(ProductFile(_places(images[code]), [band]))
+    if not files:
+        raise fields.fault("names no band file")
+    if "SCL" in images:
+        classes = ProductBand("SCL qa", {"qa": "sentinel2_scl"}, is_aside=True)
+        files.append(ProductFile(_places(images["SCL"]), [classes]))
+    title = f"Sentinel-2 {'L2A' if is_surface else 'L1C'}"
+    return Description(title, fields.moment("PRODUCT_START_TIME"), files)
+
+
+def _quantum_key(fields: Fields) -> str:
+    early = "L2A_BOA_QUANTIFICATION_VALUE"
+    return early if early in fields else "BOA_QUANTIFICATION_VALUE"
+
+
+def _offsets(fields: Fields, key: str) -> list[float]:
+    """A baseline that has offsets must give them all: 0 in their place would be 0.1 too bright."""
+    keys = [f"{key} {index}" for index in range(len(_BANDS))]
+    is_recent = fields.number("PROCESSING_BASELINE") >= _FIRST_BASELINE_WITH_OFFSETS
+    if is_recent or any(each in fields for each in keys):
+        return [fields.number(each) for each in keys]
+    return [0.0] * len(keys)
+
+
+def _finest_images(fields: Fields) -> dict[str, str]:
+    """Level 2A holds most bands in several resolutions."""
+    found: dict[tuple[str, str], str] = {}
+    for name in fields.every("IMAGE_FILE") + fields.every("IMAGE_FILE_2A"):
+        if match := _IMAGE.search(name.upper()):
+            key = (match[2] or "", match[1].replace("B0", "B"))
+            if found.setdefault(key, name) != name:
+                raise fields.fault("holds several tiles", "Bind the band files of one tile.")
+    return {code: name for (_, code), name in sorted(found.items(), reverse=True)}
+
+
+def _places(name: str) -> list[str]:
+    """The metadata leaves off the extension, and band files are often kept without the tree."""
+    stem = re.sub(r"\.(jp2|tif)$", "", name, flags=re.IGNORECASE)
+    return [place + end for place in (stem, stem.rpartition("/")[2]) for end in (".jp2", ".tif")]

@@ -1,0 +1,201 @@
+"""Raster files as sources."""
+
+import os
+import secrets
+import threading
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.env import get_gdal_config
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from rasterflow.errors import InputError
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.source import Reader, Source
+from rasterflow.graph.storage import Array
+from rasterflow.io.archives import archive_of, inside_archive
+from rasterflow.io.gdal import GDAL_ERRORS, open_input, public_name, reason, retrying
+from rasterflow.io.plain_tiff import PlainTiffReader, plain_layout
+from rasterflow.io.soundness import check_sound, files_behind
+from rasterflow.io.stored import describe_band, has_float_marker, mask_near_nodata
+from rasterflow.notices import notice
+
+_NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
+_SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
+_BYTES_PER_HANDLE = 16 << 20
+_library_lock = threading.RLock()
+
+
+class RasterFile(Source):
+    """`alpha_is_data` reads a band that is tagged as alpha like any other."""
+
+    def __init__(self, name: str, dataset: Any, *, alpha_is_data: bool = False) -> None:
+        self.name = os.path.abspath(name) if os.path.exists(name) else name
+        self.label = public_name(name)
+        self.driver: str = dataset.driver
+        check_sound(dataset, self.label)
+        self.alpha = None if alpha_is_data else _alpha_band(dataset, self.label)
+        self.indexes: list[int] = [index for index in dataset.indexes if index != self.alpha]
+        self.has_mask = [_has_mask_band(dataset.mask_flag_enums[i - 1]) for i in self.indexes]
+        self.grid = Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
+        self.block = dataset.block_shapes[0]
+        files = [*files_behind(dataset), archive_of(name) or ""]
+        self.files = tuple(os.path.abspath(file) for file in files if os.path.exists(file))
+        self._version = _version(self.files)
+        self.sensor_model = _sensor_model(dataset)
+        facts = list(
+            zip(
+                dataset.dtypes,
+                dataset.nodatavals,
+                dataset.descriptions,
+                dataset.scales,
+                dataset.offsets,
+                strict=True,
+            )
+        )
+        self.bands = tuple(
+            describe_band(np.dtype(dtype), nodata, has_mask=has_mask or bool(self.alpha))._replace(
+                name=(description or "").strip() or None, scale=scale, offset=offset
+            )
+            for (dtype, nodata, description, scale, offset), has_mask in zip(
+                (facts[index - 1] for index in self.indexes), self.has_mask, strict=True
+            )
+        )
+        self.token = f"file {self.name} {self._version} {self.bands} {self.has_mask}"
+        is_unmasked = not self.alpha and not any(self.has_mask)
+        is_exact = not any(has_float_marker(band.storage) for band in self.bands)
+        self.plain = plain_layout(self.name, dataset) if is_unmasked and is_exact else None
+        self.is_plain = self.plain is not None and self.block[1] < self.grid.width
+
+    @classmethod
+    def open(cls, name: str, band_count: int | None = None) -> "RasterFile":
+        """To name as many bands as the file has is to say that all of them are data."""
+        name = inside_archive(name)
+        with _library_lock, open_input(name) as dataset:
+            return cls(name, dataset, alpha_is_data=band_count == dataset.count)
+
+    def reader(self) -> Reader:
+        if _version(self.files) != self._version:
+            raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
+        through_gdal = _FileReader(self)
+        return PlainTiffReader(self.plain, through_gdal) if self.plain else through_gdal
+
+
+class OpenDataset(RasterFile):
+    """A dataset that cannot be opened again by name, such as a WarpedVRT. Threads take turns."""
+
+    can_change = is_local = True
+
+    def __init__(self, dataset: Any, *, alpha_is_data: bool) -> None:
+        super().__init__(dataset.name, dataset, alpha_is_data=alpha_is_data)
+        self.token = f"dataset {secrets.token_hex(8)}"
+        self._dataset = dataset
+
+    def reader(self) -> "OpenDataset":
+        return self
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        with _library_lock:
+            _read(self, self._dataset, bands, rect, out)
+
+    def close(self) -> None:
+        """The dataset is its owner's to close."""
+
+
+def dataset_source(dataset: Any, band_count: int | None = None) -> RasterFile:
+    if dataset.closed:
+        raise InputError(f"The dataset {public_name(dataset.name)} is closed.", "Give its path.")
+    alpha_is_data = band_count == dataset.count
+    if type(dataset) is DatasetReader and not dataset.options and os.path.exists(dataset.name):
+        return RasterFile(dataset.name, dataset, alpha_is_data=alpha_is_data)
+    return OpenDataset(dataset, alpha_is_data=alpha_is_data)
+
+
+class _FileReader:
+    def __init__(self, file: RasterFile) -> None:
+        self._file = file
+        self._dataset: Any = None
+        self._bytes_read = 0
+        self._lock: AbstractContextManager[object] = (
+            _library_lock if file.driver in _NOT_THREAD_SAFE else nullcontext()
+        )
+        # GDAL's cache is the host's to size, but closing a handle empties that handle's share.
+        cache_is_large = get_gdal_config("GDAL_CACHEMAX") > 4 * _BYTES_PER_HANDLE
+        self._renews = cache_is_large and file.driver not in _SEQUENTIAL
+
+    @property
+    def dataset(self) -> Any:
+        if self._dataset is None:
+            self._dataset = open_input(self._file.name)
+        return self._dataset
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        # A VRT opens its sources as it reads, and they may be remote.
+        with self._lock, retrying() if self._file.driver == "VRT" else nullcontext():
+            _read(self._file, self.dataset, bands, rect, out)
+        self._bytes_read += out.nbytes // len(bands) * len(self._file.bands)
+        if self._renews and self._bytes_read > _BYTES_PER_HANDLE:
+            self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._dataset is not None:
+                self._dataset.close()
+        self._dataset, self._bytes_read = None, 0
+
+
+def _read(file: RasterFile, dataset: Any, bands: Sequence[int], rect: Rect, out: Array) -> None:
+    window = Window(rect.left, rect.top, rect.width, rect.height)
+    try:
+        dataset.read([file.indexes[band] for band in bands], window=window, out=out)
+        transparent = file.alpha and dataset.read(file.alpha, window=window) == 0
+        for band, pixels in zip(bands, out, strict=True):
+            marker = file.bands[band].storage.nodata
+            mask_near_nodata(pixels, file.bands[band].storage)
+            if file.has_mask[band]:
+                pixels[dataset.read_masks(file.indexes[band], window=window) == 0] = marker
+            if file.alpha:
+                pixels[transparent] = marker
+    except GDAL_ERRORS as error:
+        raise InputError(
+            f"Cannot read {file.label} at row {rect.top}, column {rect.left}: {reason(error)}",
+            "The file may be damaged or cut short. Fetch it again.",
+        ) from error
+
+
+def _alpha_band(dataset: Any, label: str) -> int | None:
+    index: int = dataset.count
+    if index == 1 or dataset.colorinterp[-1] != ColorInterp.alpha:
+        return None
+    name = (dataset.descriptions[-1] or "alpha").strip()
+    if name.casefold() not in ("alpha", "a", "mask", f"band {index}", f"band_{index}"):
+        notice(f"Band {index} of {label} is tagged as alpha but named {name}; it is read as data.")
+        return None
+    notice(
+        f"Band {index} of {label} is tagged as alpha, so it is used as the mask. If it is data, "
+        f"such as near infrared, name all {index} bands: FILE#red,green,blue,nir."
+    )
+    return index
+
+
+def _has_mask_band(flags: Sequence[MaskFlags]) -> bool:
+    is_just_nodata = list(flags) == [MaskFlags.nodata]
+    return not (is_just_nodata or MaskFlags.all_valid in flags or MaskFlags.alpha in flags)
+
+
+def _sensor_model(dataset: Any) -> dict[str, Any]:
+    model = {"gcps": dataset.gcps} if dataset.gcps[0] else {}
+    return model | ({"rpcs": dataset.rpcs} if dataset.tags(ns="RPC") else {})
+
+
+def _version(files: Sequence[str]) -> list[tuple[int, int]]:
+    """A GIS writes statistics and overviews beside a file that it has merely shown."""
+    held = (
+        file for file in files if not file.endswith((".aux.xml", ".ovr")) and os.path.exists(file)
+    )
+    return [(status.st_size, status.st_mtime_ns) for status in map(os.stat, held)]

@@ -1,0 +1,142 @@
+"""Outputs are written beside their targets, and renamed together once all are whole."""
+
+import contextlib
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from rasterflow.errors import OutputError
+from rasterflow.notices import notice
+
+_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
+_PREFIX = ".rasterflow-draft-"
+_SECONDS_TO_CLAIM = 1
+
+
+class Staging:
+    """A context in which files for one folder are drafted. Leaving it by an error keeps nothing."""
+
+    def __init__(
+        self, folder: Path, names: Iterable[str], inputs: Iterable[str], *, overwrite: bool
+    ) -> None:
+        self.afterwards: list[Callable[[list[str]], None]] = []
+        self._folder = folder
+        self._inputs = list(inputs)
+        self._overwrite = overwrite
+        self._cleanup = contextlib.ExitStack()
+        with self._writing():
+            for name in names:
+                self._check(folder / name)
+                _notice_strays(folder / name)
+
+    def __enter__(self) -> Self:
+        with self._writing(), contextlib.ExitStack() as cleanup:
+            for folder in reversed([self._folder, *self._folder.parents]):
+                if not folder.exists():
+                    folder.mkdir(exist_ok=True)
+                    cleanup.callback(_remove_if_empty, folder)
+            _remove_abandoned(self._folder)
+            self.drafts = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=self._folder))
+            cleanup.callback(shutil.rmtree, self.drafts, ignore_errors=True)
+            _claim(self.drafts, cleanup)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        with self._cleanup, self._writing():
+            if isinstance(error, OSError):
+                raise error
+            if error is None:
+                # Ctrl-C lands on the main thread, and so cannot leave half of the outputs renamed.
+                with ThreadPoolExecutor(1) as other:
+                    other.submit(self._publish).result()
+
+    def _check(self, target: Path) -> None:
+        for file in (target, *_sidecars(target)):
+            if file.exists() and any(_is_same(file, name) for name in self._inputs):
+                raise OutputError(f"{file} is one of the inputs.", "Choose another output name.")
+        if target.is_dir():
+            raise OutputError(f"{target} is a folder.", "Give a file's name.")
+        if os.path.lexists(target) and not self._overwrite:
+            raise OutputError(
+                f"{target} exists already.",
+                "Choose another name, or replace it with --overwrite (overwrite=True in Python).",
+            )
+
+    def _publish(self) -> None:
+        drafts = sorted(self.drafts.iterdir())
+        for draft in drafts:  # another program may have made one meanwhile
+            if not draft.name.endswith(_SIDECARS):
+                self._check(self._folder / draft.name)
+        for draft in drafts:
+            target = self._folder / draft.name
+            for sidecar in _sidecars(target):  # they describe the file that is being replaced
+                sidecar.unlink(missing_ok=True)
+            draft.replace(target)
+        for action in self.afterwards:
+            action(self._inputs)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OutputError(
+                f"Cannot write in {self._folder}: {error.strerror or error}.",
+                "Choose a folder that you can write to, on a disk with room.",
+            ) from error
+
+
+def _claim(drafts: Path, until: contextlib.ExitStack) -> bool:
+    """The lock dies with its process, which tells a later run that the drafts are abandoned."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        descriptor = os.open(drafts, os.O_RDONLY)
+        until.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(folder: Path) -> None:
+    for drafts in folder.glob(f"{_PREFIX}*"):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as held:
+            is_settled = time.time() - drafts.stat().st_mtime > _SECONDS_TO_CLAIM
+            if (is_settled or any(drafts.iterdir())) and _claim(drafts, held):
+                shutil.rmtree(drafts)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _sidecars(target: Path) -> list[Path]:
+    return [target.with_name(target.name + suffix) for suffix in _SIDECARS]
+
+
+def _notice_strays(target: Path) -> None:
+    """These go by the stem, which another file may share, so they are not ours to remove."""
+    endings = (
+        (".tfw", ".wld", ".rpb", "_rpc.txt") if target.suffix.lower().startswith(".tif") else ()
+    )
+    for ending in (*endings, *map(str.upper, endings)):
+        if (stray := target.with_name(target.stem + ending)).exists():
+            notice(f"GDAL may take {stray} to describe {target}. If it is stale, remove it.")
+
+
+def _is_same(file: Path, other: str) -> bool:
+    return os.path.exists(other) and file.samefile(other)

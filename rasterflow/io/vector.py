@@ -1,0 +1,104 @@
+"""Polygon maps as inputs. They have no pixels until they meet an image, and then take its grid."""
+
+import functools
+import os
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from rasterflow.errors import InputError
+from rasterflow.graph.bands import Band, Bands
+from rasterflow.graph.fingerprint import digest, fingerprint
+from rasterflow.graph.leaves import Draw
+from rasterflow.graph.node import Node
+from rasterflow.graph.source import SourceBand
+from rasterflow.graph.storage import Array, Storage
+from rasterflow.graph.types import DOUBLE, PixelType, Precision, boolean, integer
+from rasterflow.io.vector_classes import coded
+from rasterflow.io.vector_layers import Layer, read_layer
+from rasterflow.notices import notice
+
+_EXACT_IN_FLOAT64 = 2**53
+
+
+def is_vector(name: str) -> bool:
+    suffix = Path(name).suffix.lower()
+    return suffix in (".shp", ".geojson") or (suffix == ".gpkg" and not _holds_only_tiles(name))
+
+
+def open_vector(name: str, fields: list[str] | None) -> Bands:
+    """A band for each field. With none, the polygons are numbered from 1 in the file's order."""
+    return burned(*read_layer(name, fields or []))
+
+
+def burned(layer: Layer, fields: list[str]) -> Bands:
+    import shapely
+
+    from rasterflow.io.vector_burning import BurnedPolygons, Parts
+
+    count = len(layer.shapes)
+    parts = Parts.of(layer.shapes, np.arange(count)).repaired()
+    if not len(parts.polygons):
+        raise InputError(
+            f"{layer.label} holds no polygons.", "Buffer its points or lines in a GIS first."
+        )
+    if others := count - len(np.unique(parts.features)):
+        notice(f"{others:,} of the {count:,} features of {layer.label} have no area to burn.")
+    outlines = fingerprint([shapely.get_coordinates(parts.polygons), parts.features])
+    place = digest(layer.label, layer.crs.to_wkt() if layer.crs else "", outlines)
+
+    def band(field: str | None) -> Band:
+        column = np.arange(1, count + 1) if field is None else layer.field(field)
+        numbers, classes = field_numbers(column, f"`{field}` of {layer.label}")
+        values = boolean(Precision.SINGLE) if column.dtype.kind == "b" else _type_of(numbers)
+        storage = Storage.compact(values)
+        stored = np.full(count + 1, storage.nodata, storage.dtype)
+        stored[np.flatnonzero(~numbers.mask)] = numbers.compressed()
+        content = digest(place, fingerprint(stored))
+        arguments = (layer, parts, stored, SourceBand(values, storage), content)
+        source_on = functools.cache(functools.partial(BurnedPolygons, *arguments))
+        burn = Draw(layer.label, content, source_on)
+        burn.files = layer.files
+        node = Node(burn, (), values)
+        return Band(node, field, node, {"classes": classes} if classes else {})
+
+    return Bands([band(field) for field in fields] or [band(None)])
+
+
+def field_numbers(column: Array, label: str) -> tuple[np.ma.MaskedArray, dict[int, str]]:
+    """A field as numbers, masked where it is empty; and the names by code, if it is text."""
+    classes: dict[int, str] = {}
+    if column.dtype.kind in "OU" and all(v is None or isinstance(v, str) for v in column):
+        codes, classes = coded(column.tolist(), label)
+        column = np.array(codes, float)
+    if column.dtype.kind not in "biuf":
+        raise InputError(f"{label} holds neither numbers nor text.", "Choose another field.")
+    is_empty = ~np.isfinite(column)
+    if is_empty.all():
+        raise InputError(f"{label} is empty in every feature.", "Fill it in, or choose another.")
+    return np.ma.array(np.where(is_empty, 0, column), mask=is_empty), classes
+
+
+def _type_of(numbers: np.ma.MaskedArray) -> PixelType:
+    """Goes by the values, as Shapefiles and fields with gaps hold whole numbers as floats."""
+    known = numbers.compressed()
+    if known.dtype.kind == "f" and ((known % 1).any() or abs(known).max() > _EXACT_IN_FLOAT64):
+        return DOUBLE
+    low, high = int(known.min()), int(known.max())
+    return integer(low, high, Precision.SINGLE if max(-low, high) < 2**16 else Precision.DOUBLE)
+
+
+def _holds_only_tiles(name: str) -> bool:
+    """A GeoPackage may be a raster."""
+    import sqlite3
+
+    if not os.path.isfile(name):
+        return False
+    try:
+        address = Path(name).absolute().as_uri() + "?immutable=1"
+        with closing(sqlite3.connect(address, uri=True)) as package:
+            kinds = {kind for (kind,) in package.execute("SELECT data_type FROM gpkg_contents")}
+    except sqlite3.Error:
+        return False
+    return "features" not in kinds and bool(kinds & {"tiles", "2d-gridded-coverage"})

@@ -1,0 +1,158 @@
+"""Reading features from a GeoPackage, a Shapefile or GeoJSON, and moving them between CRSs."""
+
+import os
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from rasterio.crs import CRS
+
+from rasterflow.errors import GridError, InputError, listing, suggest
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.storage import Array
+from rasterflow.io.gdal import is_gdal_name, missing_file, public_name, reason
+from rasterflow.io.tables import folded
+from rasterflow.notices import notice
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+class Layer(NamedTuple):
+    label: str
+    crs: CRS | None
+    shapes: Array
+    """A shapely geometry, or None, for each feature."""
+    fields: dict[str, Array]
+    files: tuple[str, ...]
+
+    def field(self, name: str) -> Array:
+        """A field's values. Its letter case matters only where two fields differ by no more."""
+        for known in (name, *self.fields):
+            if known in self.fields and folded(known) == folded(name):
+                return self.fields[known]
+        raise InputError(
+            f"{self.label} has no field `{name}`.",
+            suggest(name, self.fields, f"Its fields are {listing(self.fields)}."),
+        )
+
+
+def read_layer(name: str, selectors: list[str]) -> tuple[Layer, list[str]]:
+    """The layer that `field`, `layer:field` or `layer:` selects, and the fields that are named."""
+    import pyogrio
+    import shapely
+
+    if not os.path.exists(name) and not is_gdal_name(name):
+        raise missing_file(name)
+    label = public_name(name)
+    with _reading(label), _plainly_named(name) as path:
+        layers = [layer for layer, geometry in pyogrio.list_layers(path) if geometry]
+        layer, fields = _selected(label, layers, selectors)
+        about, _, geometry, values = pyogrio.raw.read(path, layer=layer, force_2d=True)
+        shapes = shapely.from_wkb(geometry, on_invalid="warn")
+    if not len(shapes):
+        raise InputError(f"{label} holds no features.", "Check that its edits were saved.")
+    crs = CRS.from_user_input(about["crs"]) if about["crs"] else None
+    return Layer(
+        label, crs, shapes, dict(zip(about["fields"], values, strict=True)), _files(name)
+    ), fields
+
+
+def transformer_to(grid: Grid, crs: CRS | None, label: str) -> "Transformer | None":
+    """From the features' CRS to the grid's, or None if they are the same."""
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if crs == grid.crs:
+        return None
+    if crs is None:
+        raise GridError(
+            f"{label} has no CRS, and the image has one: {grid}.",
+            "Assign its CRS in a GIS. A Shapefile keeps it in the .prj file beside it.",
+        )
+    if grid.crs is None:
+        raise GridError(
+            f"{label} has a CRS, and the image has none: {grid}.",
+            "Georeference the image, or name its CRS with --assume-crs (assume_crs= in Python).",
+        )
+    try:
+        return Transformer.from_crs(crs.to_wkt(), grid.crs.to_wkt(), always_xy=True)
+    except ProjError as error:
+        raise GridError(
+            f"There is no way to convert the CRS of {label} to the image's, {grid.crs_name}.",
+            "Check both, and correct the wrong one.",
+        ) from error
+
+
+def no_overlap(label: str, bounds: Array, crs: CRS | None, grid: Grid) -> GridError:
+    edges = " ".join(f"{edge:.10g}" for edge in bounds)
+    fix = "Check that they show the same place and have the right CRS."
+    if crs and crs.is_geographic and np.abs(bounds[1::2]).max() > 90:
+        fix = "These are not degrees, as the file says they are. Assign its true CRS in a GIS."
+    return GridError(f"{label} (bounds {edges}) has no overlap with the image: {grid}.", fix)
+
+
+def _selected(label: str, layers: list[str], selectors: list[str]) -> tuple[str, list[str]]:
+    if not layers:
+        raise InputError(f"{label} has no layer with geometry.", "Give a file of features.")
+    prefix, colon, field = selectors[0].partition(":") if selectors else ("", "", "")
+    by_name = {folded(layer): layer for layer in layers}
+    if folded(prefix) in by_name and (colon or layers[1:]):
+        return by_name[folded(prefix)], [name for name in (field, *selectors[1:]) if name]
+    if layers[1:]:
+        raise InputError(
+            f"{label} has several layers: {listing(layers)}.",
+            f"Choose one, as in {label}#{layers[0]}:FIELD, or {label}#{layers[0]}: for no field.",
+        )
+    return layers[0], [name for name in selectors if name]
+
+
+def is_plain_path(path: Path) -> bool:
+    """pyogrio parses a path as a URL, and so would lose part of one that holds `!` or `;`."""
+    return not set(str(path)) & set("!;")
+
+
+@contextmanager
+def _plainly_named(name: str) -> Iterator[str | Path]:
+    path = Path(name).absolute()
+    if not path.exists() or is_plain_path(path):
+        yield path if path.exists() else name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, re.sub("[!;]", "_", path.name))
+        for file in _files(name):
+            shutil.copyfile(file, copy.with_suffix(Path(file).suffix))
+        yield copy
+
+
+@contextmanager
+def _reading(label: str) -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+    from shapely.errors import ShapelyError
+
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        try:
+            yield
+        except (DataLayerError, DataSourceError, ShapelyError, UnicodeError, OSError) as error:
+            raise InputError(
+                f"Cannot read {label}: {reason(error)}",
+                "Check that it is whole. A Shapefile needs its .shx and .dbf files beside it.",
+            ) from error
+    for complaint in dict.fromkeys(str(each.message) for each in complaints):
+        notice(f"{label}: {complaint}")
+
+
+def _files(name: str) -> tuple[str, ...]:
+    path = Path(name).absolute()
+    suffixes = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
+    parts = [path.with_suffix(case(suffix)) for suffix in suffixes for case in (str, str.upper)]
+    return tuple(str(file) for file in dict.fromkeys([path, *parts]) if os.path.exists(file))

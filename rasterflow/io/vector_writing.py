@@ -1,0 +1,84 @@
+"""Writes features to a GeoPackage, in their own CRS, or to GeoJSON, in WGS 84."""
+
+import shutil
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from rasterio.crs import CRS
+
+from rasterflow.errors import OutputError
+from rasterflow.graph.geometry import PointMap
+from rasterflow.graph.storage import Array
+from rasterflow.io.gdal import reason
+
+_OPTIONS = {
+    ".gpkg": {"dataset_options": {"VERSION": "1.2"}},  # older GIS programs warn of later ones
+    ".geojson": {"layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}},
+}
+VECTOR_SUFFIXES = tuple(_OPTIONS)
+
+
+def to_degrees(crs: CRS | None) -> PointMap | None:
+    """From a CRS to longitude and latitude in WGS 84, if it has a place on Earth."""
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if crs is None or not (crs.is_geographic or crs.is_projected):
+        return None
+    try:
+        return Transformer.from_crs(crs.to_wkt(), "EPSG:4326", always_xy=True).transform
+    except ProjError:
+        return None
+
+
+def to_geojson(crs: CRS | None) -> PointMap:
+    if move := to_degrees(crs):
+        return move
+    raise OutputError(
+        "GeoJSON is in longitude and latitude, and the image has no CRS to give them.",
+        "Write a .gpkg, or name the CRS with --assume-crs (assume_crs= in Python).",
+    )
+
+
+def moved(shapes: Array, move: PointMap) -> Array:
+    import shapely
+
+    return np.asarray(shapely.transform(shapes, lambda xy: np.column_stack(move(*xy.T))))
+
+
+def write_features(
+    path: Path, shapes: Array, kind: str, fields: Mapping[str, Array], crs: CRS | None
+) -> None:
+    """`kind` is the type of the shapes, such as Point. Masked values of a field are left empty."""
+    import pyogrio
+    import shapely
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    suffix = path.suffix.lower()
+    if suffix == ".geojson":
+        shapes, crs = moved(shapes, to_geojson(crs)), CRS.from_epsg(4326)
+    # pyogrio misreads some paths, and would add a layer to a file that exists.
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        draft = Path(folder, "features" + suffix)
+        try:
+            pyogrio.raw.write(
+                draft,
+                shapely.to_wkb(shapes),
+                [np.ma.getdata(column) for column in fields.values()],
+                list(fields),
+                field_mask=[np.ma.getmaskarray(column) for column in fields.values()],
+                layer=path.stem if path.stem[:1].isalnum() and path.stem[:4] != "gpkg" else None,
+                geometry_type=kind,
+                crs=crs.to_wkt() if crs else None,
+                **_OPTIONS[suffix],
+            )
+            shutil.move(draft, path)
+        except (DataLayerError, DataSourceError, OSError) as error:
+            raise OutputError(
+                f"Cannot write {path.name}: {reason(error)}",
+                "Check the free space on its disk, and in the temporary folder.",
+            ) from error
