@@ -1,0 +1,85 @@
+"""Recoding the values of a map."""
+
+import numpy as np
+
+from rasterflow.extend import (
+    FLOAT64,
+    ArgumentError,
+    Array,
+    Bands,
+    PixelOp,
+    Signature,
+    derive,
+    operator,
+    pixel,
+    precision_of,
+)
+from rasterflow.operators.clip import class_code
+from rasterflow.operators.masks import is_valid, unmask, update_mask
+
+_EXACT_IN_FLOAT64 = 2**53
+
+
+def _replacement(value: float, valid: bool, table: Array, _: bool) -> tuple[float, bool]:
+    """The table has a row of rising old values, and a row of new ones."""
+    low, high = 0, table.shape[1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table[0, middle] <= value else (low, middle)
+    return table[1, low], valid & (table[0, low] == value)
+
+
+def _code(x: Bands, item: float | str) -> float:
+    """Text that names no class may still spell a code, as a recipe's parameter does."""
+    if not isinstance(item, str):
+        return item
+    if not x.bands[0].facts.get("classes") and item.removeprefix("-").isdecimal():
+        return float(item)
+    constant = class_code(x, item).constant
+    assert constant is not None
+    return float(constant.value)
+
+
+@operator()
+def remap(
+    x: Bands, old: list[int | float | str], new: list[int | float], *, default: Bands | None = None
+) -> Bands:
+    """Replaces each value in the list `old` by the one at the same place in `new`.
+
+    Other values are masked, or take `default`; `default=x` keeps them. `old` may name the classes
+    of a polygon map, as in `remap(cover, ["oak", "pine", "water"], [1, 1, 2])`.
+    """
+    codes = [_code(x, item) for item in old]
+    _check(codes, new)
+    values = Bands.of(new).type
+
+    def remapped(band: Bands) -> Bands:
+        # 0.1 is to match the float32 that is nearest to it.
+        keys = np.array(codes, float if band.type.is_whole else band.type.dtype)
+        table = np.array([keys, new], float)[:, np.argsort(keys)]
+        gives = values._replace(precision=precision_of([values, band.type]))
+        op = PixelOp(
+            "remap",
+            _replacement,
+            lambda *_: Signature(gives, (FLOAT64,) * 2),
+            "paired",
+            takes_codes=True,
+        )
+        return pixel(op, band, derive(lambda: table))
+
+    result = x.map(lambda node: remapped(Bands.of(node)))
+    if default is None:
+        return result
+    return update_mask(unmask(result, default), is_valid(x))
+
+
+def _check(old: list[float], new: list[float]) -> None:
+    if len(old) != len(new) or not old:
+        raise ArgumentError(
+            f"remap() has {len(old)} old values and {len(new)} new ones.",
+            "Give one or more pairs, as in remap(x, [1, 2, 3], [10, 10, 20]).",
+        )
+    if len(set(old)) < len(old):
+        raise ArgumentError("remap() has the same old value twice.", "List each one once.")
+    if max(abs(value) for value in (*old, *new)) >= _EXACT_IN_FLOAT64:
+        raise ArgumentError("remap() takes values within ±2**53.", "Use smaller codes.")

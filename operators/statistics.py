@@ -1,0 +1,146 @@
+"""Counts, sums and moments of a whole scene: one value for each band, masked pixels skipped."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rasterflow.extend import (
+    STATISTIC,
+    Array,
+    Bands,
+    Node,
+    PixelType,
+    Precision,
+    ReduceOp,
+    Reducer,
+    Tile,
+    derive,
+    integer,
+    native_sums,
+    notice,
+    operator,
+    reduce,
+)
+
+Value = TypeVar("Value")
+
+_MOST_PIXELS = 2**46
+COUNT = integer(0, _MOST_PIXELS, Precision.STATISTIC)
+
+
+class Moments(NamedTuple):
+    count: int  # type: ignore[assignment]
+    total: float
+    mean: float
+    squares: float
+    """The sum of squared deviations from the mean."""
+
+
+def noticing_empty(value: Value) -> Value:
+    if value is None:
+        notice("A statistic is masked, because every pixel of its image is masked.")
+    return value
+
+
+@native_sums
+def _deviations(values: Array, out: Array) -> int:
+    """Sums are taken about the first value, so that a constant band has exactly no variance."""
+    first = 0
+    while first < len(values) and math.isnan(values[first]):
+        first += 1
+    origin = np.float64(values[first]) if first < len(values) else 0.0
+    count, total, squares = 0, 0.0, 0.0
+    for index in range(len(values)):
+        valid = not math.isnan(values[index])
+        deviation = (values[index] if valid else origin) - origin
+        count += valid
+        total += deviation
+        squares += deviation * deviation
+    out[0], out[1], out[2] = origin, total, squares
+    return count
+
+
+class _Moments(Reducer[Moments]):
+    def accumulate(self, tile: Tile) -> Moments:
+        sums = np.empty(3)
+        count = _deviations(tile.bands[0].ravel(), sums)
+        origin, total, squares = sums.tolist()
+        shift = total / max(count, 1)
+        return Moments(count, origin * count + total, origin + shift, squares - total * shift)
+
+    def merge(self, first: Moments, second: Moments) -> Moments:
+        if not (first.count and second.count):
+            return first if first.count else second
+        count, step = first.count + second.count, second.mean - first.mean
+        between = step * step * first.count * second.count / count
+        mean = first.mean + step * second.count / count
+        return Moments(
+            count, first.total + second.total, mean, first.squares + second.squares + between
+        )
+
+    def finish(self, state: Moments) -> Moments:
+        return state
+
+
+_MOMENTS = ReduceOp("moments", _Moments)
+
+
+def _statistic(band: Node, function: Callable[[Moments], object], gives: PixelType) -> Node:
+    return derive(function, reduce(_MOMENTS, [band]), gives=gives)
+
+
+def _mean(moments: Moments) -> float | None:
+    is_constant = moments.squares == 0  # the quotient could be off by a rounding
+    value = moments.mean if is_constant else moments.total / moments.count
+    return noticing_empty(value if moments.count else None)
+
+
+def _variance(moments: Moments) -> float | None:
+    return noticing_empty(max(moments.squares, 0) / moments.count if moments.count else None)
+
+
+def _deviation(moments: Moments) -> float | None:
+    spread = _variance(moments)
+    return None if spread is None else math.sqrt(spread)
+
+
+@operator()
+def count(x: Bands) -> Bands:
+    """The number of valid pixels. To count the true pixels of a boolean, use sum()."""
+    return x.map(lambda band: _statistic(band, lambda moments: moments.count, COUNT))
+
+
+@operator("sum")
+def scene_sum(x: Bands) -> Bands:
+    """The sum over the scene, 0 if no pixel is valid."""
+
+    def summed(band: Node) -> Node:
+        low, high = (
+            _MOST_PIXELS * edge for edge in (min(band.type.low, 0), max(band.type.high, 0))
+        )
+        gives = integer(low, high, Precision.STATISTIC) if band.type.is_whole else STATISTIC
+        return _statistic(
+            band, lambda moments: moments.total, gives if gives.is_whole else STATISTIC
+        )
+
+    return x.map(summed)
+
+
+@operator()
+def mean(x: Bands) -> Bands:
+    """The mean over the scene."""
+    return x.map(lambda band: _statistic(band, _mean, STATISTIC))
+
+
+@operator()
+def variance(x: Bands) -> Bands:
+    """The population variance over the scene."""
+    return x.map(lambda band: _statistic(band, _variance, STATISTIC))
+
+
+@operator()
+def std(x: Bands) -> Bands:
+    """The population standard deviation over the scene."""
+    return x.map(lambda band: _statistic(band, _deviation, STATISTIC))

@@ -1,0 +1,1 @@
+"""Algorithms and reducers that several families share. They declare no operator."""

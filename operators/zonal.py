@@ -1,0 +1,95 @@
+"""Statistics of each zone, painted back onto its pixels, band by band.
+
+A zone is all the pixels with one label, whether or not they touch. Labels are whole numbers of
+any type. Masked pixels are skipped and stay masked, as do pixels with no label.
+"""
+
+from collections.abc import Callable
+
+from rasterflow.extend import Bands, Node, PixelType, derive, fraction, integer, operator
+from rasterflow.operators.masks import mask_like
+from rasterflow.operators.support import zones
+from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.zones import Statistic, painted, summarise, zone_rows
+
+_MOST_PIXELS = 2**46
+
+
+def zonal(
+    statistic: Statistic, x: Bands, labels: Bands, gives: Callable[[PixelType], PixelType]
+) -> Bands:
+    band = one_band(labels)
+    found = summarise(band, [(node, statistic.summary) for node in x.nodes])
+    rows = zone_rows(band, found)
+
+    def paint(number: int, node: Node) -> Bands:
+        column = derive(lambda known: known.column(number, statistic), found)
+        return mask_like(painted(rows, column, gives(node.type)), Bands.of(node))
+
+    return Bands.of([paint(*each) for each in enumerate(x.nodes)]).named(x.names)
+
+
+def _count_type(values: PixelType) -> PixelType:
+    return integer(0, _MOST_PIXELS, values.precision)
+
+
+def _sum_type(values: PixelType) -> PixelType:
+    low, high = min(values.low, 0) * _MOST_PIXELS, max(values.high, 0) * _MOST_PIXELS
+    return integer(low, high, values.precision) if values.is_whole else values
+
+
+@operator()
+def zonal_mean(x: Bands, labels: Bands) -> Bands:
+    """The mean of each zone: the pixels that share a label."""
+    return zonal(zones.MEAN, x, labels, fraction)
+
+
+@operator()
+def zonal_sum(x: Bands, labels: Bands) -> Bands:
+    """The sum of each zone."""
+    return zonal(zones.SUM, x, labels, _sum_type)
+
+
+@operator()
+def zonal_count(x: Bands, labels: Bands) -> Bands:
+    """The number of valid pixels of `x` in each zone."""
+    return zonal(zones.COUNT, x, labels, _count_type)
+
+
+@operator()
+def zonal_variance(x: Bands, labels: Bands) -> Bands:
+    """The population variance of each zone."""
+    return zonal(zones.VARIANCE, x, labels, fraction)
+
+
+@operator()
+def zonal_std(x: Bands, labels: Bands) -> Bands:
+    """The population standard deviation of each zone."""
+    return zonal(zones.STD, x, labels, fraction)
+
+
+@operator()
+def zonal_min(x: Bands, labels: Bands) -> Bands:
+    """The least value of each zone."""
+    return zonal(zones.MIN, x, labels, lambda values: values)
+
+
+@operator()
+def zonal_max(x: Bands, labels: Bands) -> Bands:
+    """The greatest value of each zone."""
+    return zonal(zones.MAX, x, labels, lambda values: values)
+
+
+@operator()
+def region_size(labels: Bands) -> Bands:
+    """The number of pixels that share each pixel's label.
+
+    For the size of each object of a mask, write `region_size(connected_components(mask))`.
+    """
+
+    def sizes(band: Node) -> Bands:
+        found = summarise(band)
+        column = derive(lambda known: known.sizes, found)
+        return painted(zone_rows(band, found), column, _count_type(band.type))
+
+    return labels.map(sizes)
