@@ -1,0 +1,1 @@
+"""Recipes: methods written as YAML steps, to be run and shared."""

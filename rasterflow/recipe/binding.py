@@ -1,0 +1,109 @@
+"""Builds a recipe's graph from values for its inputs and parameters."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from rasterflow.api.job import as_result
+from rasterflow.errors import RasterflowError, RecipeError, listing, suggest
+from rasterflow.graph.bands import Bands
+from rasterflow.language.evaluator import evaluate
+from rasterflow.language.parser import Script
+from rasterflow.language.scope import Absent, AbsentValueError, Record, Scope
+from rasterflow.recipe.declarations import Input, Parameter
+from rasterflow.recipe.definition import Definition
+
+
+class Caution(NamedTuple):
+    condition: Bands
+    message: str
+
+
+class Binding(NamedTuple):
+    arguments: dict[str, object]
+    """Inputs and parameters as they were given or defaulted."""
+    values: dict[str, object]
+    """Those, and every step. One that needs an optional value that was not given is Absent."""
+    cautions: list[Caution]
+
+
+def bind(
+    recipe: Definition,
+    given: Mapping[str, object],
+    open_input: Callable[[Input, object], object] = lambda _, value: value,
+) -> Binding:
+    arguments = _arguments(recipe, given, open_input)
+    cautions: list[Caution] = []
+    functions = {alias: _as_function(used, cautions) for alias, used in recipe.uses.items()}
+    values = dict(arguments)
+    for name, script in recipe.steps.items():
+        if isinstance(values.get(name, Absent(name)), Absent):
+            with recipe.blaming("steps", name):
+                values[name] = _step(script, values, functions)
+    for number, (script, message) in enumerate(recipe.warnings):
+        with recipe.blaming("warnings", number):
+            # Here given() asks about the user's values, not about steps that stand in for them.
+            condition = _step(script, values, functions, arguments)
+            if not isinstance(condition, Absent) and condition is not False:
+                cautions.append(Caution(_scene_wide(condition), message))
+    return Binding(arguments, values, cautions)
+
+
+def _arguments(
+    recipe: Definition, given: Mapping[str, object], open_input: Callable[[Input, object], object]
+) -> dict[str, object]:
+    declared: dict[str, Input | Parameter] = {**recipe.inputs, **recipe.parameters}
+    for name in given:
+        if name not in declared:
+            fix = suggest(name, declared, f"It takes {listing(declared)}.")
+            raise RecipeError(f"The recipe {recipe.name} has no input or parameter `{name}`.", fix)
+    arguments: dict[str, object] = {}
+    for name, declaration in declared.items():
+        value = given.get(name)
+        value = getattr(declaration, "default", None) if value is None else value
+        if value is None and not declaration.optional:
+            fix = f"Give {name}=…. {declaration.doc}".strip()
+            raise RecipeError(f"The recipe {recipe.name} needs `{name}`.", fix)
+        try:
+            if isinstance(declaration, Input) and value is not None:
+                value = open_input(declaration, value)
+            arguments[name] = Absent(name) if value is None else declaration.checked(value)
+        except RasterflowError as error:
+            error.within(f"{type(declaration).__name__} `{name}` of {recipe.name}")
+            raise
+    return arguments
+
+
+def _step(
+    script: Script,
+    values: Mapping[str, object],
+    functions: Mapping[str, Callable[..., object]],
+    arguments: Mapping[str, object] | None = None,
+) -> object:
+    omitted = frozenset(n for n, value in (arguments or {}).items() if isinstance(value, Absent))
+    try:
+        return as_result(evaluate(script, Scope(values, functions, omitted=omitted)))
+    except AbsentValueError as error:
+        return error.absent
+
+
+def _scene_wide(condition: object) -> Bands:
+    bands = Bands.of(condition)
+    if bands.is_spatial or len(bands) > 1:
+        raise RecipeError(
+            "`when` must be one value for the scene.", "Use a statistic, such as mean()."
+        )
+    return bands
+
+
+def _as_function(recipe: Definition, cautions: list[Caution]) -> Callable[..., Record]:
+    def call(*args: object, **given: object) -> Record:
+        if args:
+            usage = ", ".join(f"{name}=…" for name in recipe.inputs)
+            raise RecipeError(
+                f"The recipe {recipe.name} takes its values by name.", f"Write ({usage})."
+            )
+        binding = bind(recipe, given)
+        cautions.extend(binding.cautions)
+        return Record(f"The recipe {recipe.name}", {n: binding.values[n] for n in recipe.outputs})
+
+    return call

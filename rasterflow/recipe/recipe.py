@@ -1,0 +1,183 @@
+"""Recipes as Python programs hold them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from rasterflow.api.encoding import Encoding
+from rasterflow.api.files import as_json, input_files, plain, write_images
+from rasterflow.api.image import location_of, opened, wrapped
+from rasterflow.api.job import Job
+from rasterflow.api.lazy import Lazy, LazyValue, Origin
+from rasterflow.api.provenance import as_tags
+from rasterflow.api.settings import Options, WriteOptions, settings_from
+from rasterflow.errors import RecipeError, listing
+from rasterflow.io.collections import open_collection
+from rasterflow.io.opening import open_image
+from rasterflow.io.staging import Staging
+from rasterflow.io.table_input import open_table
+from rasterflow.language.scope import Absent
+from rasterflow.limits import DEFAULT_LIMITS, Limits, metered
+from rasterflow.notices import collecting, notice
+from rasterflow.recipe.binding import bind
+from rasterflow.recipe.declarations import Input
+from rasterflow.recipe.definition import Definition, load_definition
+from rasterflow.recipe.library import find
+from rasterflow.recipe.rerun import read_summary
+from rasterflow.recipe.summary import SUMMARY_NAME, describe_results, describe_run
+from rasterflow.report.gather import choose_subjects, wanted_for
+
+_REPORT_NAME = "report.html"
+
+
+class Recipe:
+    """A method written as steps. Get one with `Recipe.load`."""
+
+    def __init__(self, definition: Definition, limits: Limits = DEFAULT_LIMITS) -> None:
+        self._definition = definition
+        self._limits = limits
+
+    @classmethod
+    def load(cls, name_or_path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> Self:
+        """A shipped recipe or one on RASTERFLOW_PATH by its name, or any other by its path."""
+        path = Path(name_or_path)
+        is_name = isinstance(name_or_path, str) and name_or_path == path.stem
+        return cls(load_definition(find(path.stem) if is_name else path), limits)
+
+    @staticmethod
+    def from_summary(
+        path: str | os.PathLike[str],
+        values: Mapping[str, object] | None = None,
+        *,
+        allow_urls: bool = False,
+    ) -> "BoundRecipe":
+        """An earlier run, with its recipe, values and options. `values` replace some of its own."""
+        with collecting():
+            earlier = read_summary(Path(path), values or {}, allow_urls=allow_urls)
+            return BoundRecipe(earlier.definition, earlier.values, options=earlier.options)
+
+    @property
+    def name(self) -> str:
+        return self._definition.name
+
+    def bind(self, values: Mapping[str, object] | None = None, /, **named: object) -> "BoundRecipe":
+        """Give the inputs and parameters. Reads no pixel."""
+        return BoundRecipe(self._definition, {**(values or {}), **named}, self._limits)
+
+    def __repr__(self) -> str:
+        return f"<rasterflow.Recipe {self.name}>"
+
+
+class BoundRecipe:
+    """A recipe with its values. Index it by an output's name for that lazy result."""
+
+    def __init__(
+        self,
+        definition: Definition,
+        given: Mapping[str, object],
+        limits: Limits = DEFAULT_LIMITS,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._definition = definition
+        self._options = options or {}
+        given = {n: v.item() if isinstance(v, np.generic) else v for n, v in given.items()}
+        with collecting() as notices, metered(limits):
+            self._binding = bind(definition, given, _open_input)
+        self._notices = list(notices)
+        locations = {name: location_of(given.get(name)) for name in definition.inputs}
+        arguments = {n: v for n, v in self._binding.arguments.items() if not isinstance(v, Absent)}
+        self._origin = Origin(definition.text, arguments, locations, limits)
+        results = ((name, self._binding.values[name]) for name in definition.outputs)
+        self._results = {name: value for name, value in results if not isinstance(value, Absent)}
+
+    @property
+    def outputs(self) -> dict[str, Lazy]:
+        """Each lazy output by name, less those that need an optional value that was not given."""
+        return {name: self[name] for name in self._results}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._results:
+            fix = f"Its outputs are {listing(self._results)}."
+            raise RecipeError(f"The recipe {self._definition.name} has no output `{name}`.", fix)
+        return wrapped(self._results[name], self._origin)
+
+    def explain(self, *, graphviz: bool = False, **options: Unpack[Options]) -> str:
+        """The plan in words, or in Graphviz's language. Reads no pixel."""
+        return self._job(self._merged(options), {}).explain(graphviz=graphviz)
+
+    def compute(self, **options: Unpack[Options]) -> dict[str, Any]:
+        """Every output in memory: images as masked arrays, and numbers and tables as they are."""
+        with collecting():
+            return self._heeded(self._job(self._merged(options), {}, in_memory=True).compute())
+
+    def write(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        report: bool = True,
+        **options: Unpack[WriteOptions],
+    ) -> dict[str, Any]:
+        """Write each image, summary.json and report.html, all or none. Returns the summary."""
+        folder, recipe, values = Path(folder), self._definition, self._binding.values
+        merged = self._merged(options)
+        subjects = choose_subjects(values, list(recipe.inputs), list(self._results), recipe.report)
+        job = self._job(merged, wanted_for(subjects, values) if report else {})
+        targets = {name: folder / f"{name}.tif" for name in job.images}
+        names = [*(t.name for t in targets.values()), SUMMARY_NAME, *([_REPORT_NAME] * report)]
+        inputs = input_files(
+            *self._origin.inputs.values(), *self._results.values(), *job.settings.alignment.like
+        )
+        staging = Staging(folder, names, inputs, overwrite=merged.get("overwrite", False))
+        summary = describe_run(recipe, self._origin, merged, job)
+        with collecting() as notices, staging:
+            gathered = write_images(job, targets, staging, as_tags(summary))
+            summary |= describe_results(job, self._heeded(gathered), [*self._notices, *notices])
+            (staging.drafts / SUMMARY_NAME).write_text(as_json(summary, indent=2) + "\n")
+            if report:
+                from rasterflow.report.page import render
+
+                page = render(summary, recipe, subjects, gathered)
+                (staging.drafts / _REPORT_NAME).write_text(page, "utf-8", "backslashreplace")
+        return summary
+
+    def _merged(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        given = {
+            n: v
+            for n, v in options.items()
+            if v is not None and not (isinstance(v, dict) and not v)
+        }
+        return {**self._options, **given}
+
+    def _job(
+        self, options: Mapping[str, Any], extras: Mapping[str, object], *, in_memory: bool = False
+    ) -> Job:
+        settings = settings_from(options, self._origin.inputs, WriteOptions, self._origin.limits)
+        cautions = {f"warning {n}": c.condition for n, c in enumerate(self._binding.cautions)}
+        encodings = {}
+        for name, output in self._definition.outputs.items():
+            compression = {"COMPRESS": output.compress} if output.compress else {}
+            encodings[name] = Encoding(
+                options.get("dtype", output.dtype),
+                options.get("nodata", output.nodata),
+                compression | dict(options.get("creation_options", {})),
+            )
+        results = {**self._results, **cautions, **extras}
+        return Job(results, settings, None if in_memory else encodings)
+
+    def _heeded(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Give the warnings that apply, and return the outputs."""
+        for number, caution in enumerate(self._binding.cautions):
+            if values[f"warning {number}"]:
+                notice(caution.message)
+        return {name: plain(values[name]) for name in self._results if name in values}
+
+
+def _open_input(declared: Input, value: object) -> object:
+    if isinstance(value, LazyValue):
+        return opened(value)
+    if declared.type == "table":
+        return open_table(value)
+    return open_collection(value) if declared.type == "collection" else open_image(value)

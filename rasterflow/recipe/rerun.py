@@ -1,0 +1,112 @@
+"""Reads a summary.json back, to run it again. It may be a stranger's."""
+
+import glob
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rasterio.crs import CRS
+
+from rasterflow.api.provenance import fingerprint, is_digested_whole
+from rasterflow.errors import InputError, RecipeError
+from rasterflow.io.gdal import is_gdal_name, is_local
+from rasterflow.io.locations import Location
+from rasterflow.io.text import read_text
+from rasterflow.notices import notice
+from rasterflow.recipe.definition import Definition
+from rasterflow.recipe.summary import SUMMARY_VERSION
+
+
+class EarlierRun(NamedTuple):
+    definition: Definition
+    values: dict[str, object]
+    options: dict[str, Any]
+
+
+def read_summary(path: Path, given: Mapping[str, object], *, allow_urls: bool) -> EarlierRun:
+    """Values that are given take the place of the summary's."""
+    try:
+        summary = json.loads(read_text(path))
+        if summary["rasterflow"] != SUMMARY_VERSION:
+            raise RecipeError(
+                f"{path} has format version {summary['rasterflow']!r}; "
+                f"this release reads {SUMMARY_VERSION}.",
+                "Upgrade rasterflow.",
+            )
+        used: list[Definition] = []
+        for entry in [*summary["used_recipes"], summary["recipe"]]:
+            used.append(
+                Definition(entry["text"], f"{entry['name']} in {path}", _loader(entry, used), None)
+            )
+        recipe = used[-1]
+        values: dict[str, object] = {
+            name: value
+            for name, value in summary["parameters"].items()
+            if name in recipe.parameters
+        }
+        for name, described in summary["inputs"].items():
+            if name not in given:
+                values[name] = _location(name, described, allow_urls)
+        options = _options(summary["options"], recipe, allow_urls)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise RecipeError(
+            f"{path} is not a summary that rasterflow wrote, or has been damaged ({error!r:.100}).",
+            "Give a run's summary.json, or a recipe.",
+        ) from None
+    return EarlierRun(recipe, values | dict(given), options)
+
+
+def _loader(entry: Mapping[str, Any], used: list[Definition]) -> Callable[[str], Definition]:
+    return lambda name: used[entry["uses"][name]]
+
+
+def _location(name: str, described: Mapping[str, Any], allow_urls: bool) -> Location:
+    paths, bands = [str(path) for path in described["paths"]], described["bands"]
+    if not paths:
+        raise RecipeError(f"The input `{name}` was not a file.", f"Give {name}=….")
+    for path in paths:
+        _check_allowed(path, allow_urls)
+        notice(f"Opening {path} as `{name}`.")
+    for earlier in described["files"]:
+        if change := _change(earlier):
+            notice(f"The input {earlier['path']} {change} since that run.")
+    return Location(paths, bands and [str(band) for band in bands])
+
+
+def _check_allowed(path: str, allow_urls: bool) -> None:
+    files = glob.iglob(path, recursive=True) if "*" in path and is_local(path) else [path]
+    if not allow_urls and not all(map(is_local, files)):
+        raise InputError(
+            f"The summary names {path}, which is or may refer to a URL.",
+            "If you trust it, add --allow-urls (allow_urls=True in Python), or bind a file.",
+        )
+
+
+def _change(earlier: Mapping[str, Any]) -> str:
+    path = str(earlier["path"])
+    if is_gdal_name(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return "has gone"
+    now = fingerprint(path)
+    if (now["size"], now["digest"]) != (earlier["size"], earlier["digest"]):
+        return "has changed"
+    is_sure = is_digested_whole(now["size"]) or now["modified"] == earlier["modified"]
+    return "" if is_sure else "may have changed: it has been saved or copied"
+
+
+def _options(stored: Mapping[str, Any], recipe: Definition, allow_urls: bool) -> dict[str, Any]:
+    plain = ("extent", "bounds", "resampling", "tile_size", "dtype")
+    options = {name: stored[name] for name in plain if name in stored}
+    if "nodata" in stored:
+        options["nodata"] = float(stored["nodata"])
+    if "assume_crs" in stored:
+        options["assume_crs"] = CRS.from_wkt(stored["assume_crs"])
+    if "grid" in stored:
+        options["grid"] = grid = str(stored["grid"])
+        if grid not in recipe.inputs:
+            options["grid"] = _location(
+                "grid", {"paths": [grid] * bool(grid), "bands": None, "files": []}, allow_urls
+            )
+    options["creation_options"] = dict(stored.get("creation_options", {}))
+    return options

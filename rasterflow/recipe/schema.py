@@ -1,0 +1,74 @@
+"""Checks a recipe's shape against the published JSON Schema, and words what is wrong."""
+
+import json
+from functools import cache
+from typing import Any
+
+from rasterflow.errors import RecipeError, listing, suggest
+from rasterflow.recipe.document import Document
+from rasterflow.recipe.library import SHIPPED
+
+FORMAT_VERSION = 1
+SCHEMA_PATH = SHIPPED / "recipe.schema.json"
+
+_NOUNS = {
+    "object": "a mapping of `name: value`",
+    "array": "a list",
+    "string": "text",
+    "boolean": "true or false",
+    "number": "a number",
+    "null": "empty",
+}
+
+
+def check_shape(document: Document) -> None:
+    data = document.data
+    if not isinstance(data, dict) or "rasterflow" not in data:
+        raise RecipeError(
+            f"{document.label} is not a recipe: it has no `rasterflow` key.",
+            f"Start it with the format version, `rasterflow: {FORMAT_VERSION}`.",
+        )
+    if data["rasterflow"] != FORMAT_VERSION:
+        raise document.error(
+            ("rasterflow",),
+            f"The format is version {data['rasterflow']!r}; this release reads {FORMAT_VERSION}.",
+            "Upgrade rasterflow, or correct the version.",
+        )
+    # An unknown key is often a mistyped required one, and says more.
+    faults = sorted(_validator().iter_errors(data), key=lambda e: e.validator == "required")
+    if faults:
+        raise _worded(faults[0], document)
+
+
+@cache
+def _validator() -> Any:
+    from jsonschema import Draft202012Validator
+
+    return Draft202012Validator(json.loads(SCHEMA_PATH.read_text(encoding="utf-8")))
+
+
+def _worded(fault: Any, document: Document) -> RecipeError:
+    place, value, rule = tuple(fault.absolute_path), fault.instance, fault.validator_value
+    what = f"`{'.'.join(map(str, place))}`" if place else "The recipe"
+    shown = json.dumps(value, ensure_ascii=False)[:60]
+    if fault.validator == "additionalProperties":
+        known = fault.schema["properties"]
+        key = next(key for key in value if key not in known)
+        fix = suggest(key, known, f"The keys are {listing(known)}.")
+        if value[key] is None:
+            fix += " Inside { }, text with a comma needs quotes."
+        return document.error((*place, key), f"{what} has an unknown key, `{key}`.", fix)
+    if fault.validator == "required":
+        key = next(key for key in rule if key not in value)
+        return document.error(place, f"{what} has no `{key}`.", "Add it.")
+    if fault.validator == "pattern":
+        fix = "Use letters, digits and underscores, starting with a letter."
+        return document.error((*place, value), f"{shown} cannot be a name.", fix)
+    if fault.validator == "enum":
+        fix = suggest(str(value), rule, f"Choose {listing(rule)}.")
+        return document.error(place, f"{what} cannot be {shown}.", fix)
+    if fault.validator == "type":
+        kinds = " or ".join(_NOUNS[kind] for kind in ([rule] if isinstance(rule, str) else rule))
+        fix = "If it is an expression or text, put it in single quotes." if "text" in kinds else ""
+        return document.error(place, f"{what} must be {kinds}, not {shown}.", fix)
+    return document.error(place, f"{what}: {fault.message[:200]}.")

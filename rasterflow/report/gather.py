@@ -1,0 +1,61 @@
+"""What a report needs beyond a recipe's outputs, as more results for the same job."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.leaves import sources_under
+from rasterflow.graph.registry import lookup
+from rasterflow.io.picture import shown_bands
+from rasterflow.report.overview import overview_of
+
+
+class Subjects(NamedTuple):
+    """Names of a recipe's values."""
+
+    images: Sequence[str]
+    change: str | None
+    score: str | None
+    thresholds: Sequence[str]
+
+
+def choose_subjects(
+    values: Mapping[str, object],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    hints: Mapping[str, Any],
+) -> Subjects:
+    images = {name: v for name, v in values.items() if isinstance(v, Bands) and v.is_spatial}
+    # Polygons have no pixels of their own to show.
+    shown = [
+        n for n in hints.get("images", inputs) if n in images and sources_under(images[n].nodes)
+    ]
+    masks = [name for name in outputs if name in images and images[name].type.kind == "bool"]
+    scores = [hints["score"]] if "score" in hints else [n for n in outputs if n not in masks]
+    return Subjects(
+        shown[:2],
+        "change" if "change" in masks else next(iter(masks), None),
+        next((name for name in scores if name in images), None),
+        [
+            name
+            for name in hints.get("thresholds", ["threshold"])
+            if isinstance(values.get(name), Bands | int | float) and name not in images
+        ],
+    )
+
+
+def wanted_for(subjects: Subjects, values: Mapping[str, Any]) -> dict[str, object]:
+    """Their names have a space, which no output's can."""
+    wanted: dict[str, object] = {f"threshold {name}": values[name] for name in subjects.thresholds}
+    for name in subjects.images:
+        wanted[f"image {name}"] = overview_of(values[name][shown_bands(values[name].names)])
+    if subjects.score:
+        wanted["score overview"] = overview_of(values[subjects.score][0])
+    if subjects.change:
+        change = values[subjects.change][0]
+        wanted["change overview"] = overview_of(change)
+        wanted["changed pixels"] = lookup("sum")(change)
+        wanted["valid pixels"] = lookup("count")(change)
+        if any(source.grid.crs for source in sources_under(change.nodes)):
+            wanted["changed hectares"] = lookup("hectares")(change)
+    return wanted

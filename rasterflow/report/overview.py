@@ -1,0 +1,59 @@
+"""Small copies of images, gathered in passes that are being made anyway."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from affine import Affine
+
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.build import reduce
+from rasterflow.graph.grid import Grid
+from rasterflow.graph.kinds import ReduceOp, Reducer, Tile
+from rasterflow.graph.node import Node
+from rasterflow.graph.storage import Array, Storage
+
+LONGEST_SIDE = 1200
+
+_Pieces = tuple[Grid, list[tuple[int, int, Array]]]
+
+
+class Overview(NamedTuple):
+    pixels: "np.ma.MaskedArray[Any, Any]"
+    grid: Grid
+
+
+def overview_of(image: Bands) -> Node:
+    """Every nth pixel, as a scene-wide value."""
+    storage = Storage.compact(image.type)
+    op = ReduceOp("overview", lambda: _EveryNth(storage), (storage,) * len(image))
+    return reduce(op, image.nodes)
+
+
+class _EveryNth(Reducer[_Pieces]):
+    def __init__(self, storage: Storage) -> None:
+        self.storage = storage
+
+    def accumulate(self, tile: Tile) -> _Pieces:
+        step, (top, left, _, _) = _step(tile.grid), tile.rect
+        piece = np.stack([band[-top % step :: step, -left % step :: step] for band in tile.bands])
+        return tile.grid, [(math.ceil(top / step), math.ceil(left / step), piece)]
+
+    def merge(self, first: _Pieces, second: _Pieces) -> _Pieces:
+        first[1].extend(piece for piece in second[1] if piece[2].size)
+        return first
+
+    def finish(self, state: _Pieces) -> Overview:
+        grid, pieces = state
+        step = _step(grid)
+        height, width = (math.ceil(side / step) for side in grid.shape)
+        pixels = np.empty((len(pieces[0][2]), height, width), self.storage.dtype)
+        for top, left, piece in pieces:
+            pixels[:, top : top + piece.shape[1], left : left + piece.shape[2]] = piece
+        transform = grid.transform if grid.is_bare else grid.transform @ Affine.scale(step)
+        masked = np.ma.MaskedArray(pixels, self.storage.masked(pixels))
+        return Overview(masked, Grid(grid.crs, transform, width, height))
+
+
+def _step(grid: Grid) -> int:
+    return math.ceil(max(grid.shape) / LONGEST_SIDE)

@@ -1,0 +1,67 @@
+rasterflow: 1
+name: ca_diff
+title: Correspondence analysis differencing
+description: >
+  Subtracts the earlier image's first correspondence analysis component from the later's, and marks
+  both tails of the difference. That component is the strongest contrast between bands, such as near
+  infrared against visible. Pixels with a negative band, or with none above zero, are masked.
+references:
+  - "The object-based correspondence analysis study of QuickBird images of Wuhan, 2002 and 2005"
+inputs:
+  before: {type: image, doc: The earlier image.}
+  after: {type: image, doc: The later image.}
+parameters:
+  deviations:
+    type: number
+    default: 1
+    min: 0
+    doc: Change lies this many standard deviations from the mean.
+  normalize: {type: boolean, default: false, doc: Match the later image's radiometry to the earlier's.}
+  normalize_method:
+    type: string
+    default: meanstd
+    choices: [meanstd, histogram, irmad, ring]
+    doc: How `normalize` matches them.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Change lies further than this from the mean difference. It replaces `deviations`.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  aligned: "coregister ? coregister(after, to=before) : after"
+  earlier: mask_like(before, aligned)
+  later: mask_like(aligned, before)
+  alike: number_of_bands(earlier) == number_of_bands(later)
+  old: "alike ? earlier : band_mean(earlier)"
+  unmatched: "alike ? later : band_mean(later)"
+  new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
+  difference: ca_transform(new, like=old)[0] - ca_transform(old)[0]
+  centre: mean(difference)
+  spread: std(difference)
+  threshold: deviations * spread
+  low: centre - threshold
+  high: centre + threshold
+  change: abs(difference - centre) > threshold
+  eigenvalues_before: ca_eigenvalues(old)
+  eigenvalues_after: ca_eigenvalues(new)
+outputs: [difference, centre, threshold, change, eigenvalues_before, eigenvalues_after]
+warnings:
+  - when: not alike
+    message: >
+      The images differ in their number of bands, so only their band means were compared.
+      Select the bands that both have, if there are any.
+  - when: not given(threshold) and 0 < spread < 0.1 * sqrt(band_mean(variance(old)))
+    message: >
+      The two sides of the automatic threshold barely differ, so the map may show only noise.
+      Look at the difference, and give threshold=….
+report: {images: [earlier, later], score: difference, thresholds: [low, high]}
+tests:
+  - name: two pixels trade spectra, on the axis (1, -1) / sqrt(2)
+    inputs:
+      before: [[[3, 1, 2, 2, -1]], [[1, 3, 2, 2, 1]]]
+      after: [[[1, 3, 2, 2, -1]], [[3, 1, 2, 2, 1]]]
+    expect:
+      difference: [-2.828427, 2.828427, 0, 0, null]
+      threshold: 2
+      change: [true, true, false, false, null]

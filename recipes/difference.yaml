@@ -1,0 +1,62 @@
+rasterflow: 1
+name: difference
+title: Image differencing
+description: >
+  Subtracts the earlier image from the later, and marks pixels whose bands have moved far. Plain
+  differencing needs images on one radiometric scale; `normalize=true` puts them on one.
+inputs:
+  before: {type: image, doc: The earlier image.}
+  after: {type: image, doc: The later image.}
+parameters:
+  normalize: {type: boolean, default: false, doc: Match the later image's radiometry to the earlier's.}
+  normalize_method:
+    type: string
+    default: meanstd
+    choices: [meanstd, histogram, irmad, ring]
+    doc: How `normalize` matches them.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Change is a distance above this. Otsu's method picks one if it is not given.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  aligned: "coregister ? coregister(after, to=before) : after"
+  earlier: mask_like(before, aligned)
+  later: mask_like(aligned, before)
+  alike: number_of_bands(earlier) == number_of_bands(later)
+  old: "alike ? earlier : band_mean(earlier)"
+  unmatched: "alike ? later : band_mean(later)"
+  new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
+  difference: new - old
+  distance: magnitude(difference)
+  threshold: otsu(distance)
+  change: distance > threshold
+outputs: [difference, distance, threshold, change]
+warnings:
+  - when: not alike
+    message: >
+      The images differ in their number of bands, so only their band means were compared.
+      Select the bands that both have, if there are any.
+  - when: not given(threshold) and separation(distance, change) < 0.25 * magnitude(std(old))
+    message: >
+      The two sides of the automatic threshold barely differ, so the map may show only noise.
+      Look at the distance, and give threshold=….
+report: {images: [earlier, later], score: distance, thresholds: [threshold]}
+tests:
+  - name: the distance is taken over all bands
+    inputs:
+      before: [[[1, 5, 9]], [[2, 6, 9]]]
+      after: [[[1, 2, null]], [[2, 10, 9]]]
+    expect:
+      difference: [[0, -3, null], [0, 4, null]]
+      distance: [0, 5, null]
+      change: [false, true, null]
+  - name: normalising removes a gain and an offset
+    inputs:
+      before: [[1, 2, 3]]
+      after: [[15, 25, 35]]
+    parameters: {normalize: true, threshold: 0.1}
+    expect:
+      distance: [0, 0, 0]
+      change: [false, false, false]

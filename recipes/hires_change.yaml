@@ -1,0 +1,74 @@
+rasterflow: 1
+name: hires_change
+title: Small changes between panchromatic images
+description: >
+  Finds objects of a few pixels that have come or gone. The images are registered to a fraction of
+  a pixel, and each pixel is compared against its own surroundings, so haze and lighting drop out.
+  Change much wider than 5 pixels drops out too, but for its rim, unless ring=false.
+references: ["JPL's automatic change detection procedure for high-resolution imagery (AFIDS)"]
+inputs:
+  before: {type: image, doc: The earlier panchromatic image. Several bands are averaged.}
+  after: {type: image, doc: The later panchromatic image.}
+  base:
+    type: image
+    optional: true
+    doc: An orthoimage to register the earlier image to. The results take its grid.
+  dem: {type: image, optional: true, doc: "Heights in metres, to mask steep ground and to orthorectify."}
+parameters:
+  band: {type: string, optional: true, doc: "The band to compare, such as a sensor product's pan."}
+  reflectance: {type: boolean, default: false, doc: Convert sensor products to reflectance first.}
+  orthorectify: {type: boolean, default: false, doc: Put raw images on the map by their RPCs and the dem.}
+  height_offset: {type: number, optional: true, doc: "The geoid's height in metres, added to the dem to orthorectify."}
+  coregister: {type: boolean, default: true, doc: Register the later image to the earlier.}
+  max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
+  clouds: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
+  deviations: {type: number, default: 3, min: 0, doc: The automatic threshold in standard deviations of the difference.}
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Change is a contrast above this, in the earlier image's units.
+steps:
+  heights: "given(dem) ? dem : nodata"
+  offset: "given(height_offset) ? height_offset : nodata"
+  pair: |
+    def calibrated(x) = reflectance ? reflectance(x) : x
+    def grey(x) = given(band) ? x[band] : number_of_bands(x) > 1 ? band_mean(x) : x
+    def mapped(x) = orthorectify ? orthorectify(x, dem=heights, height_offset=offset) : x
+    [mapped(grey(calibrated(before))), mapped(grey(calibrated(after)))]
+  earlier: "given(base) ? coregister(pair[0], to=base) : pair[0]"
+  later: "coregister ? coregister(pair[1], to=earlier) : pair[1]"
+  steep: "given(dem) && max_slope < 90 ? unmask(relief_mask(dem, angle=max_slope), false) : false"
+  hidden: |
+    def obscured(x) = cloud_mask(x) || shadow_mask(x)
+    clouds ? obscured(earlier) || obscured(later) : false
+  old: update_mask(mask_like(earlier, later), !(steep || hidden))
+  matched: normalize(mask_like(later, old), to=old)
+  difference: '(ring ? normalize(matched, to=old, method="ring") : matched) - old'
+  contrast: abs(difference)
+  # Images that differ only by a gain still differ by rounding.
+  threshold: max(deviations * std(difference), 1e-4 * std(old))
+  change: contrast > threshold
+outputs: [earlier, later, contrast, threshold, change]
+warnings:
+  # The tail of normal noise reaches on average 0.3 standard deviations past a cut at 3.
+  - when: not given(threshold) and sum(max(contrast - threshold, 0)) < 0.5 * std(difference) * sum(change)
+    message: >
+      The pixels above the automatic threshold barely pass it, so the map may show only noise.
+      Look at the contrast, and give threshold=….
+report: {images: [earlier, later], score: contrast, thresholds: [threshold]}
+tests:
+  - name: a new bright pixel is change
+    inputs:
+      before: [[10, 20, 10, 20, 10, 20, 10, 20, 10, 20, 10, 20]]
+      after: [[10, 20, 10, 20, 20, 20, 10, 20, 10, 20, 10, 20]]
+    parameters: {coregister: false, deviations: 2}
+    expect:
+      change: [false, false, false, false, true, false, false, false, false, false, false, false]
+  - name: a gain and an offset are not
+    inputs:
+      before: [[1, 5, 2, 8, 3, 9]]
+      after: [[13, 25, 16, 34, 19, 37]]
+    parameters: {coregister: false}
+    expect: {contrast: [0, 0, 0, 0, 0, 0], change: [false, false, false, false, false, false]}

@@ -1,0 +1,114 @@
+rasterflow: 1
+name: hires_materials
+title: New objects of known materials
+description: >
+  Finds small changes between two panchromatic images, and keeps those whose spectrum at the later
+  date is more like a material in a library than like the scene's background. Objects are then
+  filtered by size, shape and company. Give either a library or training labels.
+references: ["JPL's automatic change detection procedure for high-resolution imagery (AFIDS)"]
+uses: {areas: hires_change}
+inputs:
+  before: {type: image, doc: The earlier panchromatic image. Several bands are averaged.}
+  after: {type: image, doc: The later panchromatic image.}
+  multispectral:
+    type: image
+    optional: true
+    doc: The bands that were taken with the later image. By default they are its own.
+  library: {type: table, optional: true, doc: A CSV file with a material and a column for each band.}
+  training:
+    type: image
+    optional: true
+    doc: Materials marked on the later image, to learn a library from; polygons or a raster.
+  base:
+    type: image
+    optional: true
+    doc: An orthoimage to register the earlier image to. The results take its grid.
+  dem: {type: image, optional: true, doc: "Heights in metres, to mask steep ground and to orthorectify."}
+parameters:
+  band: {type: string, optional: true, doc: "The band to compare, such as a sensor product's pan."}
+  reflectance: {type: boolean, default: false, doc: Convert sensor products to reflectance first.}
+  orthorectify: {type: boolean, default: false, doc: Put raw images on the map by their RPCs and the dem.}
+  height_offset: {type: number, optional: true, doc: "The geoid's height in metres, added to the dem to orthorectify."}
+  coregister: {type: boolean, default: true, doc: Register the later images to the earlier.}
+  max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
+  clouds: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
+  deviations:
+    type: number
+    default: 1.5
+    min: 0
+    doc: The automatic threshold in standard deviations of the difference. It is low, as later stages reject noise.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Only a contrast above this, in the earlier image's units, is classified.
+  sharpen:
+    type: string
+    default: hcs
+    choices: [hcs, hcs_naive, brovey, gram_schmidt, none]
+    doc: How the bands are pan-sharpened. Bands as fine as the pan need none.
+  clusters: {type: integer, default: 8, min: 0, max: 255, doc: Clusters of background. 0 uses no background.}
+  cover: {type: number, default: 0.4, min: 0.05, max: 1, doc: The least share of a multispectral pixel that an object fills. 1 takes the library as it is.}
+  pairs: {type: integer, default: 3, min: 0, max: 16, doc: Normalised differences to classify by. 0 uses the bands themselves.}
+  spread: {type: number, default: 0.05, min: 0, max: 1, doc: "A single spectrum's standard deviation, as a share of its mean."}
+  max_distance: {type: number, default: 5, min: 0.1, doc: A pixel more standard deviations than this from its material is not it.}
+  min_size: {type: integer, default: 4, min: 0, doc: The fewest pixels of an object.}
+  max_size: {type: integer, optional: true, min: 1, doc: The most pixels of an object.}
+  max_thinness: {type: number, default: 0.7, min: 0.001, doc: The greatest diameter over area. 2 passes any shape.}
+  proximity: {type: number, optional: true, min: 1, doc: Keep only objects within this many pixels of another material.}
+  seed: {type: integer, default: 0, min: 0, doc: "Seeds the samples, the clusters and the search for pairs."}
+steps:
+  heights: "given(dem) ? dem : nodata"
+  offset: "given(height_offset) ? height_offset : nodata"
+  # The earlier pan, the later pan, and the later bands.
+  images: |
+    def calibrated(x) = reflectance ? reflectance(x) : x
+    def grey(x) = given(band) ? x[band] : number_of_bands(x) > 1 ? band_mean(x) : x
+    def mapped(x) = orthorectify ? orthorectify(x, dem=heights, height_offset=offset) : x
+    [mapped(grey(calibrated(before))), mapped(grey(calibrated(after))),
+     mapped(calibrated(given(multispectral) ? multispectral : after))]
+  pan: images[1]
+  bands: images[2:]
+  found: |
+    areas(before=images[0], after=pan, base=given(base) ? base : nodata, dem=heights,
+          coregister=coregister, max_slope=max_slope, clouds=clouds, ring=ring,
+          deviations=deviations, threshold=given(threshold) ? threshold : nodata)
+  earlier: found.earlier
+  later: found.later
+  contrast: found.contrast
+  threshold: found.threshold
+  candidates: found.change
+  has_pan: given(multispectral) || given(band)
+  sharp: 'has_pan && sharpen != "none" ? pansharpen(bands, pan, method=sharpen) : bands'
+  spectra: "coregister ? coregister(sharp, to=earlier, like=pan) : sharp"
+  marked: "given(training) ? training : nodata"
+  known: "given(library) ? library : spectral_library(sharp, marked, seed=seed)"
+  background: "clusters > 0 ? background_spectra(update_mask(spectra, !candidates), clusters=clusters, seed=seed) : nodata"
+  sought: "clusters > 0 && cover < 1 ? mix_spectra(known, background, cover=cover, spread=spread, seed=seed) : known"
+  ratios: "pairs > 0 ? band_pairs(sought, background=background, count=pairs, spread=spread, seed=seed) : nodata"
+  classified: |
+    classify(spectra, sought, background=background, pairs=ratios, within=candidates,
+             spread=spread, max_distance=max_distance)
+  shaped: |
+    shape_filter(classified, min_size=min_size, max_size=given(max_size) ? max_size : nodata,
+                 max_thinness=max_thinness)
+  materials: "given(proximity) ? proximity_filter(shaped, distance=proximity) : shaped"
+  objects: object_table(materials)
+  change: materials > 0
+outputs: [contrast, threshold, ratios, materials, objects, change]
+warnings:
+  - when: given(library) and given(training)
+    message: The library was used, and the training labels were not. Give only one.
+report: {images: [earlier, later], score: contrast, thresholds: [threshold]}
+tests:
+  - name: of two new objects, only the one of a known material is kept
+    inputs:
+      before: [[10, 20, 10, 20, 10, 20, 10, 20]]
+      after: [[10, 20, 60, 20, 10, 20, 60, 20]]
+      multispectral:
+        red: [[10, 20, 100, 20, 10, 20, 20, 20]]
+        nir: [[10, 20, 20, 20, 10, 20, 100, 20]]
+      training: [[0, 0, 7, 0, 0, 0, 0, 0]]
+    parameters: {coregister: false, ring: false, sharpen: none, threshold: 9, clusters: 1, min_size: 1, max_thinness: 2}
+    expect: {materials: [0, 0, 7, 0, 0, 0, 0, 0]}

@@ -1,0 +1,52 @@
+rasterflow: 1
+name: index_diff
+title: Index differencing
+description: >
+  Subtracts a normalised difference index of the earlier image from that of the later: NDVI, unless
+  other bands are named. Use `second=swir2` for burns (NBR), or `first=green second=nir` for water
+  (NDWI). It expects reflectance; give `normalize=true` for uncalibrated numbers.
+inputs:
+  before: {type: image, doc: The earlier image.}
+  after: {type: image, doc: The later image.}
+parameters:
+  first: {type: string, default: nir, doc: The band that raises the index.}
+  second: {type: string, default: red, doc: The band that lowers it.}
+  normalize: {type: boolean, default: false, doc: Match the later image's radiometry to the earlier's.}
+  normalize_method:
+    type: string
+    default: meanstd
+    choices: [meanstd, histogram, irmad, ring]
+    doc: How `normalize` matches them.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    max: 2
+    doc: Change is a rise or fall of more than this. Otsu's method picks one if it is not given.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  aligned: "coregister ? coregister(after, to=before) : after"
+  earlier: mask_like(before, aligned)
+  later: mask_like(aligned, before)
+  old: rename(earlier[[first, second]], "first", "second")
+  unmatched: rename(later[[first, second]], "first", "second")
+  new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
+  difference: normalized_difference(new[0], new[1]) - normalized_difference(old[0], old[1])
+  threshold: otsu(abs(difference))
+  low: -threshold
+  change: abs(difference) > threshold
+outputs: [difference, threshold, change]
+warnings:
+  - when: not given(threshold) and separation(abs(difference), change) < 0.05
+    message: >
+      The two sides of the automatic threshold barely differ, so the map may show only noise.
+      Look at the difference, and give threshold=….
+report: {images: [earlier, later], score: difference, thresholds: [low, threshold]}
+tests:
+  - name: loss and gain are change, and shade is not
+    inputs:
+      before: {red: [[10, 10, 30]], nir: [[30, 30, 30]]}
+      after: {nir: [[15, 20, 30]], red: [[5, 20, 10]]}
+    expect:
+      difference: [0, -0.5, 0.5]
+      change: [false, true, true]

@@ -1,0 +1,68 @@
+rasterflow: 1
+name: log_ratio
+title: Log-ratio
+description: >
+  The usual method for a pair of radar images, in amplitude or intensity. Speckle multiplies the
+  signal, so the logarithm of the ratio of local means has the same noise on dark and on bright
+  ground. The images must be on one scale, and not in decibels.
+inputs:
+  before: {type: image, doc: The earlier image.}
+  after: {type: image, doc: The later image.}
+parameters:
+  window: {type: integer, default: 3, min: 1, doc: Width in pixels of the mean that tames speckle; odd.}
+  normalize: {type: boolean, default: false, doc: Match the later image's radiometry to the earlier's.}
+  normalize_method:
+    type: string
+    default: meanstd
+    choices: [meanstd, histogram, irmad, ring]
+    doc: How `normalize` matches them.
+  offset:
+    type: number
+    optional: true
+    min: 0
+    doc: Added to both images, to steady dark pixels. It is 1% of their mean if it is not given.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Change is a distance above this. Otsu's method picks one if it is not given.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  aligned: "coregister ? coregister(after, to=before) : after"
+  earlier: mask_like(before, aligned)
+  later: mask_like(aligned, before)
+  alike: number_of_bands(earlier) == number_of_bands(later)
+  old: "alike ? earlier : band_mean(earlier)"
+  unmatched: "alike ? later : band_mean(later)"
+  new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
+  offset: abs(mean(old) + mean(new)) / 200
+  old_level: focal_mean(old, window=window) + offset
+  new_level: focal_mean(new, window=window) + offset
+  log_ratio: log(update_mask(new_level / old_level, old_level > 0))
+  distance: magnitude(log_ratio)
+  threshold: otsu(distance)
+  change: distance > threshold
+outputs: [log_ratio, distance, threshold, change]
+warnings:
+  - when: not alike
+    message: >
+      The images differ in their number of bands, so only their band means were compared.
+      Select the bands that both have, if there are any.
+  - when: mean(band_min(stack(old, new)) < 0) > 0.01
+    message: >
+      Over 1% of the pixels are negative, and a ratio needs amounts that start from zero.
+      Convert decibels with 10 ** (x / 10), or use the `difference` recipe.
+  - when: not given(threshold) and separation(distance, change) < 0.05
+    message: >
+      The two sides of the automatic threshold barely differ, so the map may show only noise.
+      Look at the distance, and give threshold=….
+report: {images: [earlier, later], score: distance, thresholds: [threshold]}
+tests:
+  - name: halving and doubling are alike
+    inputs:
+      before: [[10, 10, 10]]
+      after: [[10, 20, 5]]
+    parameters: {window: 1, offset: 0}
+    expect:
+      log_ratio: [0, 0.693147, -0.693147]
+      change: [false, true, true]

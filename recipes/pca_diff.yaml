@@ -1,0 +1,74 @@
+rasterflow: 1
+name: pca_diff
+title: Principal component differencing
+description: >
+  Subtracts the earlier image's first principal component from the later's, and marks both tails of
+  the difference. The first component is mostly brightness, so it misses changes of colour.
+references:
+  - "The object-based correspondence analysis study of QuickBird images of Wuhan, 2002 and 2005"
+inputs:
+  before: {type: image, doc: The earlier image.}
+  after: {type: image, doc: The later image.}
+parameters:
+  deviations:
+    type: number
+    default: 1
+    min: 0
+    doc: Change lies this many standard deviations from the mean.
+  normalize: {type: boolean, default: false, doc: Match the later image's radiometry to the earlier's.}
+  normalize_method:
+    type: string
+    default: meanstd
+    choices: [meanstd, histogram, irmad, ring]
+    doc: How `normalize` matches them.
+  threshold:
+    type: number
+    optional: true
+    min: 0
+    doc: Change lies further than this from the mean difference. It replaces `deviations`.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  aligned: "coregister ? coregister(after, to=before) : after"
+  earlier: mask_like(before, aligned)
+  later: mask_like(aligned, before)
+  alike: number_of_bands(earlier) == number_of_bands(later)
+  old: "alike ? earlier : band_mean(earlier)"
+  unmatched: "alike ? later : band_mean(later)"
+  new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
+  # This is pca(new, like=old)[0] - pca(old)[0], written so that its mean and spread follow from
+  # the same covariance as the axes. That saves a pass over the scene.
+  axes: principal_axes(old, new)
+  old_axis: axes[:number_of_bands(old)]
+  new_axis: axes[number_of_bands(old):]
+  difference: band_sum(new * new_axis) - band_sum(old * old_axis)
+  moments: moments_along(stack(old, new), stack(-old_axis, new_axis))
+  centre: moments.mean
+  spread: moments.std
+  threshold: deviations * spread
+  low: centre - threshold
+  high: centre + threshold
+  change: abs(difference - centre) > threshold
+  eigenvalues_before: pca_eigenvalues(old)
+  eigenvalues_after: pca_eigenvalues(new)
+outputs: [difference, centre, threshold, change, eigenvalues_before, eigenvalues_after]
+warnings:
+  - when: not alike
+    message: >
+      The images differ in their number of bands, so only their band means were compared.
+      Select the bands that both have, if there are any.
+  - when: >
+      not given(threshold) and 0 < spread < 0.1 * moments_along(stack(old, new), stack(old_axis, 0 * new_axis)).std
+    message: >
+      The two sides of the automatic threshold barely differ, so the map may show only noise.
+      Look at the difference, and give threshold=….
+report: {images: [earlier, later], score: difference, thresholds: [low, high]}
+tests:
+  - name: pixels move along the axis (0.6, 0.8)
+    inputs:
+      before: [[[3, 6, 9, 12]], [[4, 8, 12, 16]]]
+      after: [[[3, 6, 9, 24]], [[4, 8, 12, 32]]]
+    expect:
+      difference: [0, 0, 0, 20]
+      centre: 5
+      threshold: 8.660254
+      change: [false, false, false, true]

@@ -1,0 +1,46 @@
+rasterflow: 1
+name: water_change
+title: Water gained and lost
+description: >
+  Maps open water at each date by a water index, and marks where it has come or gone. It needs
+  reflectance with `green` and `swir1` bands, or `nir` for NDWI. Snow, clouds and deep shadow can
+  pass for water, and water under plants is missed.
+references:
+  - Xu (2006), Modification of normalised difference water index, Int. J. Remote Sensing 27(14)
+  - McFeeters (1996), The use of the normalized difference water index, Int. J. Remote Sensing 17(7)
+inputs:
+  before: {type: image, doc: Reflectance or a sensor product from the earlier date.}
+  after: {type: image, doc: The same from the later date.}
+  before_metadata: {type: image, optional: true, doc: The product that a plain stack came from.}
+  after_metadata: {type: image, optional: true, doc: The same for the later stack.}
+parameters:
+  index: {type: string, default: mndwi, choices: [mndwi, ndwi], doc: The water index.}
+  threshold: {type: number, default: 0, min: -1, max: 1, doc: Water has an index above this.}
+  margin:
+    type: number
+    default: 0.1
+    min: 0
+    doc: The index must also move by this much, so that noise at the shore is not change.
+  coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
+steps:
+  first: "given(before_metadata) ? reflectance(before, metadata=before_metadata) : before"
+  second: "given(after_metadata) ? reflectance(after, metadata=after_metadata) : after"
+  # Surface reflectance can be below 0, which takes an index beyond its range.
+  earlier: 'clamp(index == "mndwi" ? mndwi(first) : ndwi(first), -1, 1)'
+  unaligned: 'clamp(index == "mndwi" ? mndwi(second) : ndwi(second), -1, 1)'
+  later: "coregister ? coregister(unaligned, to=first, like=second) : unaligned"
+  difference: later - earlier
+  gained: earlier <= threshold < later and difference >= margin
+  lost: later <= threshold < earlier and difference <= -margin
+  change: gained or lost
+  direction: gained - lost
+  gained_hectares: hectares(gained)
+  lost_hectares: hectares(lost)
+outputs: [difference, change, direction, gained_hectares, lost_hectares]
+report: {images: [first, second], score: difference, thresholds: []}
+tests:
+  - name: flooded, dried, still land, still water, and a wavering shore
+    inputs:
+      before: {green: [0.1, 0.1, 0.1, 0.1, 0.1], swir1: [0.3, 0.02, 0.3, 0.02, 0.102]}
+      after: {green: [0.1, 0.1, 0.1, 0.1, 0.1], swir1: [0.02, 0.3, 0.2, 0.05, 0.098]}
+    expect: {direction: [1, -1, 0, 0, 0], change: [true, true, false, false, false]}
