@@ -1,0 +1,126 @@
+"""The commands that compute: eval, run and explain."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rasterflow.api import files
+from rasterflow.api.expressions import expression
+from rasterflow.api.settings import Options
+from rasterflow.cli import arguments
+from rasterflow.cli.arguments import Command, literal, pairs
+from rasterflow.cli.terminal import reporting, say, shown
+from rasterflow.errors import ArgumentError
+
+_MOST_ROWS = 20
+
+allow_urls = click.option("--allow-urls", is_flag=True, help="Follow the URLs in a summary.json.")
+
+
+@click.command("eval", cls=Command)
+@click.argument("text", metavar="EXPR")
+@arguments.bindings
+@click.option("--output", "-o", metavar="FILE", help="Its extension picks the format.")
+@arguments.as_json
+@arguments.writing
+@arguments.computing
+def evaluate(
+    text: str,
+    bindings: tuple[str, ...],
+    output: str | None,
+    *,
+    as_json: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Evaluate an expression: write an image, or print a number or a table.
+
+    \b
+    rasterflow eval "ndvi(after) - ndvi(before)" before=2019.tif after=2024.tif -o change.tif
+    rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
+    """
+    with reporting(quiet=quiet) as progress:
+        result = _lazy(text, bindings)
+        if output is not None:
+            result.write(output, progress=progress, **options)
+            return
+        if getattr(result, "is_spatial", False):
+            raise ArgumentError(
+                "The result is an image, which cannot be printed.",
+                "Write it with -o FILE.tif, or print a statistic such as mean(…).",
+            )
+        value = result.compute(progress=progress, **_computing_only(options))
+    say(files.as_json(value) if as_json else shown(value))
+
+
+@click.command(cls=Command)
+@click.argument("recipe")
+@arguments.bindings
+@click.option("--output", "-o", metavar="DIR", required=True, help="The folder for the results.")
+@allow_urls
+@click.option("--no-report", is_flag=True, help="Do not write report.html.")
+@arguments.writing
+@arguments.computing
+def run(
+    recipe: str,
+    bindings: tuple[str, ...],
+    output: str,
+    *,
+    no_report: bool,
+    allow_urls: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Run a recipe, by its name or its path, or repeat the run of a summary.json.
+
+    \b
+    rasterflow run ssc before=2019.tif after=2024.tif window=5 -o out
+    """
+    with reporting(quiet=quiet) as progress:
+        bound = _bound(recipe, bindings, allow_urls)
+        summary = bound.write(output, report=not no_report, progress=progress, **options)
+    for name, value in summary["values"].items():
+        text = shown(value[:_MOST_ROWS] if isinstance(value, list) else value)
+        if isinstance(value, list) and len(value) > _MOST_ROWS:
+            text += f"\n… summary.json has all {len(value):,}"
+        say(f"{name}:\n{text}\n" if "\n" in text else f"{name}: {text}")
+    written = [image["file"] for image in summary["images"].values()]
+    written += ["summary.json"] if no_report else ["summary.json", "report.html"]
+    say(f"Wrote {', '.join(written)} in {output}")
+
+
+@click.command(cls=Command)
+@click.argument("text", metavar="EXPR|RECIPE")
+@arguments.bindings
+@click.option("--graphviz", is_flag=True, help="Print the graph for Graphviz's dot.")
+@allow_urls
+@arguments.computing
+def explain(
+    text: str, bindings: tuple[str, ...], *, allow_urls: bool, quiet: bool, **options: Any
+) -> None:
+    """Show the grid, bands read, passes, fused kernels, halos and memory. Reads no pixel."""
+    from rasterflow.recipe.library import SUFFIXES, available
+
+    is_file = Path(text).suffix.lower() in (*SUFFIXES, ".json")
+    is_recipe = text not in pairs(bindings) and (is_file or text in available())
+    with reporting(quiet=quiet):
+        subject = _bound(text, bindings, allow_urls) if is_recipe else _lazy(text, bindings)
+        plan = subject.explain(**options)
+    say(plan)
+
+
+def _bound(recipe: str, bindings: tuple[str, ...], allow_urls: bool) -> Any:
+    from rasterflow.recipe.recipe import Recipe
+
+    if recipe.lower().endswith(".json"):
+        return Recipe.from_summary(recipe, pairs(bindings), allow_urls=allow_urls)
+    return Recipe.load(recipe).bind(pairs(bindings))
+
+
+def _lazy(text: str, bindings: tuple[str, ...]) -> Any:
+    return expression(text, {name: literal(value) for name, value in pairs(bindings).items()})
+
+
+def _computing_only(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in Options.__annotations__}
