@@ -1,0 +1,49 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+SHAPE := $(abspath $(VENV))/installed-shape
+
+.PHONY: demo test test-exhaustive lint bench leaderboard clean
+
+demo: $(VENV)/.core
+	$(BIN)/rasterflow demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto
+
+# Every recipe on a cluster, and every formula of the index catalogue. These mostly compile.
+test-exhaustive: $(VENV)/.test
+	$(BIN)/pytest -n auto -m exhaustive
+
+# mypy and import-linter do not follow the package-dir mapping, so they get a tree of links.
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(SHAPE) && mkdir -p $(SHAPE)
+	cp -Rs $(CURDIR)/rasterflow $(SHAPE)/
+	cp -Rs $(CURDIR)/grammar $(CURDIR)/operators $(CURDIR)/recipes $(SHAPE)/rasterflow/
+	cd $(SHAPE) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache --strict -p rasterflow
+	cd $(SHAPE) && PYTHONPATH=. $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m tests.benchmarks.run
+	$(BIN)/python -m tests.benchmarks.in_memory
+	$(BIN)/python -m tests.benchmarks.first_run
+
+leaderboard: $(VENV)/.test
+	$(BIN)/python -m tests.benchmarks.leaderboard $(SCENES)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info .*_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

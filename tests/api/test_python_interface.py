@@ -1,0 +1,69 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import rasterio
+import rioxarray
+from rasterio.windows import Window
+
+import rasterflow as rf
+from tests.helpers import assert_same, random_image, write_raster
+
+
+@pytest.fixture
+def path(tmp_path):
+    values = random_image(0, (2, 20, 30)).filled(0)
+    return write_raster(tmp_path / "a.tif", values, nodata=0, names=["red", "nir"])
+
+
+def test_operators_methods_and_text_build_one_graph(path):
+    a = rf.open(path)
+    text = rf.expression("ssc(a, b) < 0.8 - a.nir.mean()", {"a": a}, b=str(path))
+    assert text.nodes == (rf.ssc(a, path) < 0.8 - a.nir.mean()).nodes
+
+
+def test_every_kind_of_input_gives_the_same_image(path):
+    with rasterio.open(path) as dataset, rioxarray.open_rasterio(path) as labelled:
+        expected = dataset.read(masked=True)
+        for source in (path, str(path), dataset, labelled):
+            image = rf.open(source)
+            assert (image.names, image.grid.transform) == (("red", "nir"), dataset.transform)
+            assert_same(image.read(), expected)
+    assert_same(rf.open(expected).read(Window(3, 2, 10, 5)), expected[:, 2:7, 3:13])
+
+
+def test_a_compiled_expression_is_called_from_many_threads():
+    ndvi = rf.compile("(n - r) / (n + r)")
+    with ThreadPoolExecutor(4) as pool:
+        results = pool.map(lambda n: ndvi(n=np.full((9, 9), n), r=1.0).read(), np.arange(40.0))
+    assert [result[0, 0, 0] for result in results] == [(n - 1) / (n + 1) for n in range(40)]
+
+
+def test_progress_is_reported_to_the_end(path):
+    seen = []
+    rf.expression("a - mean(a)", a=path).read(tile_size=10, progress=seen.append)
+    assert seen[-1] == rf.Progress("computing", 2, 2, 6, 6)
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda a: a.read(tilesize=3),
+        lambda a: a.read(threads=0),
+        lambda a: a.read(memory="lots"),
+        lambda a: a.read(((50, 60), (0, 5))),
+        lambda a: a.mean().read(),
+        lambda a: a.nirr,
+        np.asarray,
+        lambda a: a.write(None),
+        lambda a: a.read((slice(-2, None), slice(None))),
+        lambda a: rf.expression("a", a=a, limits=rf.Limits()),
+        lambda a: bool(a > 1),
+        lambda a: a.write("out.xyz"),
+        lambda a: rf.open(np.ones((1, 1, 1, 1))),
+        lambda a: rf.open(5),
+    ],
+)
+def test_misuse_raises_our_own_error(path, misuse):
+    with pytest.raises(rf.RasterflowError):
+        misuse(rf.open(path))

@@ -1,0 +1,158 @@
+"""Each case gives rasterflow's process, and by name those that it is compared with."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from tests.benchmarks.measure import peer, rasterflow
+from tests.benchmarks.scenes import BENCH, band_files, next_zone, scene
+
+RAW = ("--co", "COMPRESS=NONE")
+DNDVI = "normalized_difference(b.b4, b.b3) - normalized_difference(a.b4, a.b3)"
+# 40 operators over 8 bands, in the syntax that numexpr shares.
+LONG = (
+    "(s - r) / (s + r) - (w - v) / (w + v) + k * abs((q - s) / (q + s) - (u - w) / (u + w))"
+    " + sqrt((p - t) * (p - t) + (q - u) * (q - u) + (r - v) * (r - v))"
+    " / (p + q + r + s) * (t / u - k * v / w) + k"
+)
+PCA_MAP = Path(__file__).with_name("pca_map.yaml")
+
+
+def tuned(job, pair, **environment):
+    return peer(sys.executable, BENCH / "peers.py", job, *pair, "out.tif", **environment)
+
+
+def evaluate(expression, pair, *options):
+    return rasterflow("eval", expression, f"a={pair[0]}", f"b={pair[1]}", "-o", "out.tif", *options)
+
+
+def run(recipe, pair, *options):
+    return rasterflow("run", recipe, f"before={pair[0]}", f"after={pair[1]}", "-o", "out", *options)
+
+
+def gdal_calc(pair):
+    bands = {"A": (0, 3), "B": (0, 4), "C": (1, 3), "D": (1, 4)}
+    inputs = [
+        word for n, (date, b) in bands.items() for word in (f"-{n}", pair[date], f"--{n}_band={b}")
+    ]
+    formula = "(D.astype('f4')-C)/(D.astype('f4')+C)-(B.astype('f4')-A)/(B.astype('f4')+A)"
+    return peer(
+        "gdal_calc.py",
+        *inputs,
+        f"--calc={formula}",
+        "--type=Float32",
+        "--co=TILED=YES",
+        "--outfile=out.tif",
+        "--quiet",
+    )
+
+
+def dndvi(layout, folder):
+    pair = scene(folder, layout=layout)
+    peers = {"I/O floor": tuned("floor", pair), "NumPy loop": tuned("dndvi", pair)}
+    return evaluate(DNDVI, pair, *RAW), peers | {"gdal_calc": gdal_calc(pair)}
+
+
+def dndvi_layouts(folder):
+    others = {f"ours, {name}": scene(folder, layout=name) for name in ("band", "striped")}
+    others["ours, a file a band"] = band_files(folder)
+    peers = {name: evaluate(DNDVI, pair, *RAW) for name, pair in others.items()}
+    pair = scene(folder)
+    return evaluate(DNDVI, pair, *RAW), peers | {"ours, compressed output": evaluate(DNDVI, pair)}
+
+
+def dndvi_small(folder):
+    pair = scene(folder, 256)
+    return evaluate(DNDVI, pair, *RAW), {"gdal_calc": gdal_calc(pair)}
+
+
+def long_expression(folder):
+    pair = scene(folder)
+    names = [f"{name} = float({'ab'[n // 4]}[{n % 4}])" for n, name in enumerate("pqrstuvw")]
+    loop = peer(sys.executable, Path(__file__).with_name("numexpr_loop.py"), LONG, *pair, "out.tif")
+    return evaluate("; ".join([*names, "k = 0.5", LONG]), pair, *RAW), {"numexpr loop": loop}
+
+
+def ssc(layout, folder):
+    pair = scene(folder, layout=layout)
+    tuning = {"GTIFF_DIRECT_IO": "YES"} if layout == "raw" else {"GDAL_CACHEMAX": "512"}
+    return evaluate("ssc(a, b, window=11)", pair, *RAW), {
+        "OpenCV loop": tuned("ssc", pair, **tuning)
+    }
+
+
+def ssc_widths(folder):
+    narrow, wide = (evaluate(f"ssc(a, b, window={w})", scene(folder), *RAW) for w in (3, 31))
+    return narrow, {"ours, window 31": wide}
+
+
+def ssc_recipe(folder):
+    pair = scene(folder)
+    return run("ssc", pair, "--no-report"), {"ours, with report": run("ssc", pair)}
+
+
+def pca(folder):
+    pair = scene(folder)
+    return run(PCA_MAP, pair, "--no-report", *RAW), {"NumPy loop": tuned("pca", pair)}
+
+
+def segment(folder):
+    pair = scene(folder, 2048)
+    return evaluate("segment(stack(a, b), threshold=500)", pair, *RAW), {
+        "SLIC": tuned("slic", pair)
+    }
+
+
+def warp(folder):
+    source = scene(folder)[0]
+    grid, crs = next_zone(source)
+    pinned = ["-multi", "-wo", "NUM_THREADS=2", "-wo", "XSCALE=1", "-wo", "YSCALE=1"]
+    gdalwarp = peer(
+        "gdalwarp",
+        "-q",
+        "-r",
+        "bilinear",
+        "-t_srs",
+        crs,
+        *pinned,
+        "-co",
+        "TILED=YES",
+        source,
+        "out.tif",
+    )
+    ours = evaluate(
+        'resample(a, to=b, method="bilinear")', (source, grid), "--dtype", "uint16", *RAW
+    )
+    return ours, {"gdalwarp": gdalwarp}
+
+
+def threads(folder):
+    two, one = (
+        evaluate("focal_median(a[0], window=3) - b[0]", scene(folder), "--threads", n, *RAW)
+        for n in (2, 1)
+    )
+    return two, {"ours, 1 thread": one}
+
+
+def area(folder):
+    text = "s = ssc(a, b, window=11); s < mean(s)"
+    small, large = (evaluate(text, scene(folder, size), *RAW) for size in (2590, 8192))
+    return small, {"ours, 10 x the area": large}
+
+
+CASES = {
+    "dndvi-raw": partial(dndvi, "raw"),
+    "dndvi-deflate": partial(dndvi, "deflate"),
+    "dndvi-layouts": dndvi_layouts,
+    "dndvi-256": dndvi_small,
+    "40-operators": long_expression,
+    "ssc-raw": partial(ssc, "raw"),
+    "ssc-deflate": partial(ssc, "deflate"),
+    "ssc-window-3": ssc_widths,
+    "ssc-recipe": ssc_recipe,
+    "pca": pca,
+    "segment-2048": segment,
+    "warp": warp,
+    "2-threads": threads,
+    "area-2590": area,
+}

@@ -1,0 +1,25 @@
+import gc
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import Result
+
+# Kernels are kept between runs, but apart from the user's own.
+os.environ.setdefault("RASTERFLOW_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
+gc.set_threshold(200_000)  # as on the command line: it shortens compiling
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    from rasterflow.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        code = main([str(arg) for arg in args])
+        return Result(code, *capsys.readouterr())
+
+    return run

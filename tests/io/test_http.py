@@ -1,0 +1,67 @@
+"""Remote reads, from a plain HTTP server on loopback in a process of its own."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import rasterio
+
+import rasterflow as rf
+from tests.helpers import assert_same, random_image, write_raster
+
+VALUES = random_image(0, (1024, 1024), masked=0, high=60000).data
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts a server that fails its first range requests. Gives the URL of a tiled file."""
+    write_raster(tmp_path / "a.tif", VALUES, tiled=True, compress="deflate")
+    servers = []
+
+    def start(failures=0, spared=0):
+        command = [sys.executable, Path(__file__).with_name("range_server.py"), tmp_path]
+        servers.append(
+            subprocess.Popen([*command, str(failures), str(spared)], stdout=subprocess.PIPE)
+        )
+        return f"http://127.0.0.1:{int(servers[-1].stdout.readline())}/a.tif"
+
+    yield start
+    for server in servers:
+        server.kill()
+        server.communicate()
+
+
+def test_a_window_fetches_only_its_ranges(serve, tmp_path):
+    assert_same(rf.open(serve()).read(((300, 400), (0, 100))), VALUES[300:400, :100])
+    sent = sum(map(int, (tmp_path / "sent.log").read_text().split()))
+    assert sent < (tmp_path / "a.tif").stat().st_size / 4
+
+
+@pytest.mark.parametrize("spared", [0, 2])
+def test_a_passing_failure_is_retried(serve, spared):
+    assert_same(rf.open(serve(failures=2, spared=spared)).read(), VALUES)
+
+
+def test_a_lasting_failure_is_an_error_that_keeps_secrets(serve):
+    with pytest.raises(rf.InputError) as refusal:
+        rf.open(serve(failures=10_000, spared=2) + "?token=secret").read()
+    assert "secret" not in str(refusal.value)
+
+
+def test_a_summary_holds_no_credentials_and_its_urls_need_a_flag(serve, cli, tmp_path):
+    url = serve()
+    signed = url.replace("://", "://me:secret@") + "?token=secret,2"
+    assert cli("run", "ssc", f"before={signed}", f"after={url}", "-o", "out").code == 0
+    assert json.loads((tmp_path / "out/summary.json").read_text())["inputs"]["before"]["paths"] == [
+        url
+    ]
+    assert not any(b"secret" in file.read_bytes() for file in (tmp_path / "out").iterdir())
+
+    (tmp_path / "sent.log").unlink()
+    code, _, err = cli("run", "out/summary.json", "-o", "again")
+    assert (code, "--allow-urls" in err, (tmp_path / "sent.log").exists()) == (2, True, False)
+    assert cli("run", "out/summary.json", "-o", "again", "--allow-urls").code == 0
+    with rasterio.open("again/correlation.tif") as dataset:
+        assert dataset.read().min() == 1

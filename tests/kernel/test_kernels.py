@@ -1,0 +1,81 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import rasterflow as rf
+from rasterflow.execute.linked import kernels_of
+from rasterflow.kernel.loader import _linker, optimised_ir
+from rasterflow.kernel.native import native
+from rasterflow.kernel.source import KernelSource
+from tests.helpers import environment, random_image
+
+
+def sources(text, **inputs):
+    plan = rf.expression(text, **inputs)._job({}).plan
+    return [kernel.source for step in plan.steps for kernel in kernels_of(step.program)]
+
+
+def test_constants_windows_and_names_never_reach_the_source():
+    x = np.ones((1, 4, 4), "float32")
+    first = sources("focal_max(x.one * 2.5, window=3) > 0.8", x=rf.open(x, bands=["one"]))
+    second = sources("focal_max(y.two * 7.25, window=9) > 0.1", y=rf.open(x, bands=["two"]))
+    assert [source.key for source in first] == [source.key for source in second]
+
+
+def test_a_masked_pixel_loop_vectorises():
+    (source,) = sources("(x[1] - x[0]) / (x[1] + x[0])", x=random_image(0, (2, 4, 4)))
+    assert re.search(r"fdiv <(vscale x )?\d+ x float>", optimised_ir(source))
+
+
+def test_a_kernel_that_can_raise_does_so_and_still_stands_alone():
+    def pick(values, index):
+        return values[index]
+
+    kernel = native(pick)
+    assert kernel((5, 6), 1) == 6
+    with pytest.raises(RuntimeError, match="pick raised"):
+        kernel((5, 6), 2)
+    source = KernelSource("def entry(frame):\n    return (1, 2)[frame[0]]\n", {})
+    assert b"numba" not in _linker()._compile(source, "name").partition(b"\n")[0]
+
+
+def test_a_cached_kernel_runs_without_numba(tmp_path):
+    script = (
+        "import sys, numpy, rasterflow as rf;"
+        "print((rf.open(numpy.ones((1, 1))) + 2).read().item(), 'numba' in sys.modules)"
+    )
+    settings = {"env": environment(RASTERFLOW_CACHE=str(tmp_path)), "text": True}
+    runs = [subprocess.check_output([sys.executable, "-c", script], **settings) for _ in range(2)]
+    assert runs == ["3.0 True\n", "3.0 False\n"]
+
+
+KEYS = """
+import gc, pathlib, sys
+import rasterflow as rf
+from rasterflow.execute.linked import kernels_of
+from rasterflow.graph.fingerprint import fingerprint
+from rasterflow.kernel.native import Native
+from rasterflow.recipe.library import available
+from tests.recipe.examples import example_inputs
+
+for name in available():
+    recipe = rf.Recipe.load(name)
+    bound = recipe.bind(example_inputs(recipe, pathlib.Path(sys.argv[1])))
+    for step in bound._job({}, {}).plan.steps:
+        for program in step.program.with_nested() if hasattr(step, "program") else ():
+            print(name, *(kernel.source.key for kernel in kernels_of(program)))
+natives = [each.function for each in gc.get_objects() if isinstance(each, Native)]
+print(*sorted(f"{function.__name__} {fingerprint(function)}" for function in natives), sep="\\n")
+"""
+
+
+def test_kernels_have_the_same_keys_in_every_process(tmp_path):
+    command = [sys.executable, "-c", KEYS, tmp_path]
+    first, second = (
+        subprocess.check_output(command, env=environment(), text=True) for _ in range(2)
+    )
+    assert len(first.splitlines()) > 50
+    assert first.splitlines() == second.splitlines()

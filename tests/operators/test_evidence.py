@@ -1,0 +1,136 @@
+"""The operators under the `auto` recipe, each against a formula or another library."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, special, stats
+
+import rasterflow as rf
+from tests.helpers import as_nan, assert_same, pixels, random_image, row
+
+SHAPE = (60, 70)
+
+
+def normal(seed, bands=1):
+    return np.random.default_rng(seed).normal(size=(bands, *SHAPE))
+
+
+def test_speckle_follows_the_noise_and_ignores_gain_and_fill():
+    image = 100 * (1 + 0.2 * normal(0))
+    measured = rf.speckle(image).compute()
+    mean_distance = 0.2 * np.sqrt(8 / 9) * np.sqrt(2 / np.pi)
+    assert 0.8 * mean_distance < measured < mean_distance
+    assert rf.speckle(7 * image).compute() == pytest.approx(measured)
+    filled = np.concatenate([image, np.full_like(image, 100)], axis=2)
+    assert rf.speckle(filled).compute() > measured / 2
+    assert rf.speckle(image - 100).compute() == 0
+
+
+@pytest.mark.parametrize("power", [0, 0.5])
+def test_power_transform_is_box_cox(power):
+    x = random_image(0, SHAPE, "float64")
+    expected = special.boxcox((as_nan(x) / x.mean() + 0.1) / 1.1, power)
+    assert_same(rf.power_transform(x, power).read(), expected, atol=1e-6)
+
+
+def test_a_power_of_one_keeps_negative_values():
+    assert pixels("power_transform(x, 1)", x=row([-3, 1, None])) == [-2.5, -0.5, None]
+    assert pixels("power_transform(x, 1)", x=row([0, 0])) == [-1, -1]
+
+
+def test_multiscale_mean_skips_gaps_and_edges():
+    x = random_image(1, SHAPE, "float64")
+
+    def twice(values, width):
+        for _ in range(2):
+            values = ndimage.uniform_filter(values, width, mode="constant")
+        return values
+
+    with np.errstate(invalid="ignore"):
+        means = [twice(x.filled(0), w) / twice(1.0 * ~x.mask, w) for w in (1, 5, 19)]
+    actual = rf.multiscale_mean(x, windows=[1, 5, 19]).read(tile_size=32)
+    assert_same(actual, np.mean(means, axis=0))
+
+
+def test_local_contrast_of_ramps():
+    rows, columns = np.indices(SHAPE, float)
+    contrast = rf.local_contrast(np.stack([3 * rows, 4 * columns])).read()
+    assert_same(contrast[0, 1:-1, 1:-1].mean(), 5 * np.sqrt(2 / 4))
+    assert pixels("local_contrast(x)", x=row([1, 4, None, 2])) == [3, 3, None, 0]
+
+
+def test_detail_correlation_ignores_a_shared_trend():
+    trend, detail, other = np.indices(SHAPE)[0] / 4, normal(0), normal(1)
+    found = rf.detail_correlation(trend + detail, trend + 0.6 * detail + 0.8 * other).compute()
+    assert found == pytest.approx(0.6, abs=0.03)
+    assert rf.detail_correlation(0 * detail, detail).compute() == 0
+
+
+def test_whiten_gives_damped_principal_components():
+    x = normal(0, 2) + normal(1)
+    found = rf.whiten(x * [[[1]], [[50]]] + 7).read().reshape(2, -1)
+    variances = np.linalg.eigvalsh(np.corrcoef(x.reshape(2, -1)))[::-1]
+    expected = np.diag(variances / (variances + 0.02 * variances[0]))
+    assert_same(np.cov(found, bias=True), expected, atol=1e-9)
+
+
+def test_trimmed_mad_fits_on_the_unchanged_pixels():
+    before = normal(0)
+    after = 5 - 3 * before
+    after[:, :10] += 6
+    found = rf.trimmed_mad(before, after).read()[0]
+    assert found[10:].mean() < 0.05
+    assert found[:10].min() > 5
+
+
+def test_regression_residual_follows_a_curve():
+    x, offset = normal(0), np.zeros(SHAPE)
+    offset[:10] = 2
+    found = rf.regression_residual(x**2 - x + offset, on=x, where=offset == 0).read()
+    assert_same(found[0], offset, atol=0.05)
+
+
+def test_the_score_allows_for_uneven_noise():
+    x = normal(0)
+    y = x * normal(1)
+    distance, score = rf.regression_residual(y, on=x, where=np.ones(SHAPE, bool)).read()
+    assert_same(score, distance / np.sqrt(x[0] ** 2 + 0.5), rtol=0.15)
+
+
+def test_class_probability_is_a_ridge_logistic_regression():
+    from sklearn.linear_model import LogisticRegression
+
+    x = normal(0, 2)
+    a, b = x.reshape(2, -1)
+    labels = special.expit(a * b + a - 1 + normal(1).ravel())
+    design = np.column_stack([a**0, a, b, a * a / 2, a * b / np.sqrt(2), b * b / 2])
+    model = LogisticRegression(C=1000 / len(a), fit_intercept=False, tol=1e-10)
+    model.fit(design, labels > 0.5, sample_weight=abs(2 * labels - 1))
+    found = rf.class_probability(x, labels.reshape(SHAPE)).read()
+    assert_same(found.ravel(), model.predict_proba(design)[:, 1], atol=1e-4)
+
+
+def test_too_many_bands_for_a_quadratic():
+    with pytest.raises(rf.RasterflowError, match="whiten"):
+        rf.class_probability(normal(0, 17), normal(1) > 0)
+
+
+def test_evidence_is_weighted_by_its_median():
+    x = np.array([[[1, 2, 10]], [[0, 0, 1]]], float)
+    assert_same(rf.fuse_evidence(x).read(), [0.25, 0.5, 5])
+    first, second = rf.evidence_table(x).compute()
+    assert list(first.values())[1:] == pytest.approx([2, 0.25, 10, 0.5])
+    assert list(second.values())[1:] == pytest.approx([0, 2.5, 1, 0.5])
+
+
+def test_tail_threshold_finds_a_minority_that_otsu_misses():
+    ranks = (np.arange(4200) + 0.5) / 4200
+    x = stats.norm.ppf(ranks).reshape(SHAPE)
+    x.flat[::70] = 6
+    assert rf.otsu(x).compute() < 1
+    assert 2 < rf.tail_threshold(x).compute() < 6
+
+
+def test_soft_threshold():
+    found = pixels("soft_threshold(x, 2, steepness=2)", x=row([-1, 0, 1, 2, 6, 1e300, None]))
+    assert found == pytest.approx([0, 0, 0.2, 0.5, 0.9, 1, None])
+    assert pixels("soft_threshold(x, 0)", x=row([1])) == [None]

@@ -1,0 +1,124 @@
+"""The `auto` recipe. Every pair has one 8-bit band, or is made so, to share compiled kernels."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import rasterflow as rf
+from tests.benchmarks import leaderboard
+from tests.helpers import assert_same, kappa
+from tests.shared import data
+
+SHAPE = (128, 144)
+PATCH = np.zeros(SHAPE, bool)
+PATCH[30:62, 70:110] = True
+
+
+def ground(seed=0):
+    """Fields with sharp borders and some texture, from about 70 to 170."""
+    random = np.random.default_rng(seed)
+    fields = np.kron(random.uniform(80, 160, (8, 9)), np.ones((16, 16)))
+    return fields + 15 * ndimage.gaussian_filter(random.normal(size=SHAPE), 1)
+
+
+def optical(scene, seed, noise=2):
+    return scene + np.random.default_rng(seed).normal(0, noise, SHAPE)
+
+
+def radar(scene, seed):
+    return scene * np.sqrt(np.random.default_rng(seed).gamma(3, 1 / 3, SHAPE)) / 2
+
+
+def flooded():
+    return np.where(PATCH, 20, ground())
+
+
+def auto(before, after, **options):
+    before, after = (np.clip(x, 0, 255).astype("uint8") for x in (before, after))
+    return rf.Recipe.load("auto").bind(before=before, after=after).compute(**options)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "power"),
+    [
+        (optical(ground(), 1), optical(0.7 * flooded() + 30, 2), 1),
+        (optical(ground(), 1), optical(250 - flooded(), 2), 1),
+        (radar(ground(), 1), radar(flooded(), 2), 0),
+    ],
+    ids=["optical", "inverted", "radar"],
+)
+def test_it_finds_a_flood_and_says_how(before, after, power):
+    found = auto(before, after)
+    assert kappa(found["change"], PATCH) > 0.9
+    assert found["power"] == power
+    assert [row["evidence"] for row in found["evidence"]] == ["linear", "texture", "nonlinear"]
+    assert sum(row["share"] for row in found["evidence"]) == pytest.approx(1)
+    assert 0 <= found["confidence"].min() < 0.1 < 0.9 < found["confidence"].max() <= 1
+
+
+def test_it_finds_a_change_too_small_to_learn_from():
+    after = ground()
+    after[50:56, 50:56] = 250
+    change = auto(optical(ground(), 1), optical(after, 2))["change"][0]
+    assert change[50:56, 50:56].all()
+    assert change.sum() < 4 * 36
+
+
+@pytest.mark.parametrize("noise", [0, 2, 10])
+def test_noise_gain_and_a_shift_are_no_change(noise):
+    moved = ndimage.shift(ground(), (0.5, -0.4), order=1, mode="nearest")
+    found = auto(optical(ground(), 1, noise), optical(1.2 * moved + 5, 2, noise))
+    assert found["change"].mean() < 0.01
+
+
+def test_speckle_alone_is_no_change():
+    assert auto(radar(ground(), 1), radar(ground(), 2))["change"].mean() < 0.01
+
+
+@pytest.mark.parametrize("image", [ground(), np.zeros(SHAPE)], ids=["fields", "constant"])
+def test_identical_images_are_no_change(image):
+    change = auto(image, image)["change"]
+    assert change.count() == change.size
+    assert not change.any()
+
+
+def test_tiles_and_the_order_of_the_dates_change_nothing():
+    before, after = radar(ground(), 1), radar(flooded(), 2)
+    whole = auto(before, after)["confidence"]
+    assert_same(auto(before, after, tile_size=50)["confidence"], whole, atol=1e-6)
+    assert_same(auto(after, before)["confidence"], whole, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("scene", "least"), [("sar_ottawa", 0.9), ("sar_yellow_river_c", 0.75), ("sardinia", 0.7)]
+)
+def test_real_scenes(scene, least):
+    assert leaderboard.score("auto", data(f"labelled/{scene}")) > least
+
+
+def test_the_leaderboard_ranks_by_the_mean_over_all_scenes():
+    scores = {"a": {"x": 0.9, "y": None}, "b": {"x": 0.4, "y": 0.6}, "c": {"x": None, "y": None}}
+    assert leaderboard.table(scores).splitlines() == [
+        "| Scene | `b` | `a` |",
+        "| --- | --- | --- |",
+        "| x | 0.40 | **0.90** |",
+        "| y | **0.60** | n/a |",
+        "| **mean** | **0.50** | 0.45 |",
+        "",
+        "Refused every scene: `c`.",
+    ]
+    assert {"auto", "ssc"} <= set(leaderboard.pair_recipes()) - {"cca"}
+
+
+def test_gaps_stay_masked_and_hide_no_change():
+    before = np.ma.array(optical(ground(), 1).astype("uint8"), mask=False)
+    before[:, :40] = before[::9, ::9] = np.ma.masked
+    change = auto(before, optical(flooded(), 2))["change"][0]
+    assert (change.mask == before.mask).all()
+    assert kappa(change, np.ma.array(PATCH, "uint8", mask=before.mask)) > 0.9
+
+
+def test_a_fully_masked_pair_gives_a_masked_map_and_says_why(caplog):
+    found = auto(np.ma.array(ground(), mask=True), ground())
+    assert found["change"].count() == 0
+    assert "no valid pixel" in caplog.text

@@ -1,0 +1,34 @@
+"""What holds for every shipped recipe."""
+
+import pytest
+
+import rasterflow as rf
+from rasterflow.recipe.library import SHIPPED
+from tests.recipe.examples import example_inputs
+
+NAMES = sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_is_valid_and_passes_tests_of_its_own(cli, name):
+    result = cli("check", name)
+    assert result.code == 0, result.out + result.err
+    assert f"{name} is valid, and passes" in result.out
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("cca", "pcc")])
+def test_a_pair_recipe_can_coregister(tmp_path, name):
+    recipe = rf.Recipe.load(name)
+    inputs = example_inputs(recipe, tmp_path)
+    plans = [recipe.bind(inputs, coregister=wanted).explain() for wanted in (False, True)]
+    assert ["coregister" in plan for plan in plans] == [False, True]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "cca"])
+def test_identical_images_have_no_change(tmp_path, name):
+    recipe = rf.Recipe.load(name)
+    inputs = example_inputs(recipe, tmp_path)
+    change = recipe.bind(inputs, before=inputs["after"]).compute()["change"]
+    assert change.count() > change.size / 2
+    assert not change.any()

@@ -1,0 +1,16 @@
+"""Real imagery and benchmark peers, which are read in place and are not part of the project."""
+
+import os
+from pathlib import Path
+
+SHARED = Path(os.environ.get("RASTERFLOW_SHARED") or Path(__file__).parents[2] / "shared")
+
+
+def data(relative):
+    """A path under the shared data. The test is skipped if it is not there."""
+    import pytest
+
+    path = SHARED / "data" / relative
+    if not path.exists():
+        pytest.skip(f"real data is not in {SHARED / 'data'}; set RASTERFLOW_SHARED")
+    return path
