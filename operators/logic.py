@@ -18,6 +18,7 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import update_mask
+from rasterflow.operators.named_classes import comparable
 
 
 def _on_truth_values(*types: PixelType) -> Signature:
@@ -68,37 +69,37 @@ _RIGHT_SHIFT = PixelOp(
 @operator("lt", "<")
 def lt(a: Bands, b: Bands) -> Bands:
     """`a < b`."""
-    return pixel(_LESS, a, b)
+    return pixel(_LESS, *comparable(a, b))
 
 
 @operator("lte", "<=")
 def lte(a: Bands, b: Bands) -> Bands:
     """`a <= b`."""
-    return pixel(_AT_MOST, a, b)
+    return pixel(_AT_MOST, *comparable(a, b))
 
 
 @operator("gt", ">")
 def gt(a: Bands, b: Bands) -> Bands:
     """`a > b`."""
-    return pixel(_GREATER, a, b)
+    return pixel(_GREATER, *comparable(a, b))
 
 
 @operator("gte", ">=")
 def gte(a: Bands, b: Bands) -> Bands:
     """`a >= b`."""
-    return pixel(_AT_LEAST, a, b)
+    return pixel(_AT_LEAST, *comparable(a, b))
 
 
 @operator("eq", "==")
 def eq(a: Bands, b: Bands) -> Bands:
     """`a == b`."""
-    return pixel(_EQUAL, *_comparable(a, b))
+    return pixel(_EQUAL, *comparable(*_not_nodata(a, b)))
 
 
 @operator("neq", "!=")
 def neq(a: Bands, b: Bands) -> Bands:
     """`a != b`."""
-    return pixel(_UNEQUAL, *_comparable(a, b))
+    return pixel(_UNEQUAL, *comparable(*_not_nodata(a, b)))
 
 
 @operator("logical_and", "&&", "and")
@@ -180,7 +181,7 @@ def _whole(symbol: str, *images: Bands) -> tuple[Bands, ...]:
     return images
 
 
-def _comparable(*images: Bands) -> tuple[Bands, ...]:
+def _not_nodata(*images: Bands) -> tuple[Bands, ...]:
     if any(image.is_spatial for image in images) and any(
         image.constant and image.constant.value is None for image in images
     ):

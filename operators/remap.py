@@ -16,6 +16,7 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.clip import class_code
 from rasterflow.operators.masks import is_valid, unmask, update_mask
+from rasterflow.operators.named_classes import check_code
 
 _EXACT_IN_FLOAT64 = 2**53
 
@@ -31,10 +32,11 @@ def _replacement(value: float, valid: bool, table: Array, _: bool) -> tuple[floa
 
 def _code(x: Bands, item: float | str) -> float:
     """Text that names no class may still spell a code, as a recipe's parameter does."""
-    if not isinstance(item, str):
-        return item
-    if not x.bands[0].facts.get("classes") and item.removeprefix("-").isdecimal():
-        return float(item)
+    is_named = x.bands[0].facts.get("classes")
+    if not isinstance(item, str) or (not is_named and item.removeprefix("-").isdecimal()):
+        number = float(item) if isinstance(item, str) else item
+        check_code(x, number)
+        return number
     constant = class_code(x, item).constant
     assert constant is not None
     return float(constant.value)

@@ -90,16 +90,20 @@ class CancelledError(RasterflowError):
     """The caller stopped the work."""
 
 
-def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """Offer the known name nearest to a mistyped one, ignoring case and underscores."""
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that a mistyped one is close to, ignoring case and underscores."""
 
     def plain(word: str) -> str:
         return word.casefold().replace("_", "")
 
     spellings = {plain(word): word for word in known}
-    nearest = difflib.get_close_matches(plain(name), spellings, n=1)
-    question = f"Did you mean `{spellings[nearest[0]]}`?" if nearest else ""
-    return f"{question} {otherwise}".strip()
+    matches = difflib.get_close_matches(plain(name), spellings, n=1)
+    return spellings[matches[0]] if matches else None
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    meant = nearest(name, known)
+    return f"Did you mean `{meant}`? {otherwise}".strip() if meant else otherwise
 
 
 def listing(names: Iterable[object], most: int = 24) -> str:

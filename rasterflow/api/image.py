@@ -11,13 +11,13 @@ from rasterio.windows import Window
 from rasterflow.api.job import as_result
 from rasterflow.api.lazy import RESULT, Lazy, LazyValue, Origin
 from rasterflow.api.settings import Options
-from rasterflow.errors import ArgumentError, BandError, RasterflowError, suggest
+from rasterflow.errors import ArgumentError, BandError, RasterflowError, nearest, suggest
 from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.grid import Grid
-from rasterflow.graph.names import labels
+from rasterflow.graph.names import labels, words_of
 from rasterflow.graph.rect import Rect
-from rasterflow.graph.registry import OPERATORS
+from rasterflow.graph.registry import OPERATORS, lookup_symbol
 from rasterflow.io.collections import is_collection, open_collection
 from rasterflow.io.locations import Location
 from rasterflow.io.opening import is_image, locate, open_image
@@ -79,10 +79,10 @@ class Image(Lazy, Bands):
         except BandError as error:
             if name in OPERATORS:
                 return functools.partial(operator_function(name), self)
-            fix = suggest(name, [*labels(self.names), *OPERATORS]) or error.fix
-            raise _UnknownNameError(
-                error.cause, error.fix if "mean `" in error.fix else fix
-            ) from None
+            words = [word for label in labels(self.names) for word in (label, *words_of(label))]
+            meant_operator = nearest(name, [*OPERATORS, *words]) not in (None, *words)
+            fix = suggest(name, OPERATORS) if meant_operator else error.fix
+            raise _UnknownNameError(error.cause, fix) from None
 
     def __repr__(self) -> str:
         try:
@@ -94,8 +94,8 @@ class Image(Lazy, Bands):
     def _like(self, bands: Sequence[Band]) -> Any:
         return wrapped(Bands(bands), _limited_like(self))
 
-    def _operand(self, value: object) -> object:
-        return opened(value)
+    def _applied(self, symbol: str, *operands: object) -> Any:
+        return operator_function(lookup_symbol(symbol).name)(*operands)
 
     def _require_pixels(self) -> None:
         if not self.is_spatial:

@@ -71,7 +71,7 @@ def _compared(
         return against_image(classes, burned(layer, [field]), unlabelled, settings)
     if 1 in dimensions:
         raise InputError(f"{layer.label} holds lines.", "Give points or polygons.")
-    points = points_of_layer(layer, field)
+    points = points_of_layer(layer.assuming(settings.alignment.assume_crs), field)
     return against_points(classes, points, Ground.under(classes, settings), unlabelled, settings)
 
 

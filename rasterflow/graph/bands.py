@@ -31,7 +31,7 @@ class Band(NamedTuple):
 def _infix(symbol: str, *, reflected: bool = False) -> Callable[["Bands", Any], "Bands"]:
     def method(self: "Bands", other: Any) -> "Bands":
         operands = (other, self) if reflected else (self, other)
-        return self._like(lookup_symbol(symbol)(*map(self._operand, operands)).bands)
+        return self._applied(symbol, *operands)
 
     return method
 
@@ -145,8 +145,8 @@ class Bands:
     def _like(self, bands: Sequence[Band]) -> Self:
         return type(self)(bands)
 
-    def _operand(self, value: object) -> object:
-        return value
+    def _applied(self, symbol: str, *operands: object) -> Self:
+        return self._like(lookup_symbol(symbol)(*operands).bands)
 
     def __bool__(self) -> bool:
         raise ArgumentError(
@@ -155,13 +155,13 @@ class Bands:
         )
 
     def __neg__(self) -> Self:
-        return self._like(lookup_symbol("unary -")(self).bands)
+        return self._applied("unary -", self)
 
     def __invert__(self) -> Self:
-        return self._like(lookup_symbol("unary ~")(self).bands)
+        return self._applied("unary ~", self)
 
     def __abs__(self) -> Self:
-        return self._like(lookup_symbol("abs")(self).bands)
+        return self._applied("abs", self)
 
     __add__, __radd__ = _infix("+"), _infix("+", reflected=True)
     __sub__, __rsub__ = _infix("-"), _infix("-", reflected=True)

@@ -92,7 +92,7 @@ def draw(
     `paint` gives the pixels of any rectangle of a grid, and NaN masks them.
     """
     token = fingerprint(paint)
-    op = Draw(name, token, lambda grid: Painted(name, token, paint, grid, gives))
+    op = Draw(name, token, lambda grid, _: Painted(name, token, paint, grid, gives))
     return _node(op, like, (), gives)
 
 

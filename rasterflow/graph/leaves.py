@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from rasterio.crs import CRS
+
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.node import Node, Op, walk
 from rasterflow.graph.source import Source
@@ -22,11 +24,16 @@ class Read(Op):
 
 
 class Draw(Op):
-    """A band that can be made on any grid: its arguments' if it has any, else the one it meets."""
+    """A band that can be made on any grid: its arguments' if it has any, else the one it meets.
+
+    `source_on` also gets the CRS to assume, for content that has none.
+    """
 
     files: tuple[str, ...] = ()
 
-    def __init__(self, name: str, token: str, source_on: Callable[[Grid], Source]) -> None:
+    def __init__(
+        self, name: str, token: str, source_on: Callable[[Grid, CRS | None], Source]
+    ) -> None:
         self.name = name
         self.content = token
         self.source_on = source_on

@@ -33,6 +33,8 @@ class PixelType(NamedTuple):
     precision: Precision
     low: int = 0
     high: int = 0
+    named_from: int = 0
+    """If not 0, the values from this one up are the codes of classes that are named in text."""
 
     @property
     def is_whole(self) -> bool:
@@ -111,7 +113,8 @@ def common_type(*types: PixelType) -> PixelType:
     if all(each.kind == "bool" for each in types):
         return boolean(precision_of(types))
     if all(each.is_whole for each in types):
-        return integer(min(t.low for t in types), max(t.high for t in types), precision_of(types))
+        whole = integer(min(t.low for t in types), max(t.high for t in types), precision_of(types))
+        return whole._replace(named_from=max(t.named_from for t in types))
     return fraction(*types)
 
 

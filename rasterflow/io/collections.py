@@ -129,7 +129,7 @@ def _asset(key: str, href: str, asset: Mapping[str, Any]) -> Iterator[Band]:
     for index, band in enumerate(image.bands):
         facts = {name.removeprefix("raster:"): value for name, value in asset.items()}
         for listed in ("eo:bands", "raster:bands", "bands"):
-            described = [*asset.get(listed, []), *[{}] * len(image)][index]
+            described: Mapping[str, Any] = [*asset.get(listed, []), *[{}] * len(image)][index]
             facts |= {name.rpartition(":")[2]: value for name, value in described.items()}
         value = Bands.of(band.node)
         if band.node == band.stored:

@@ -15,7 +15,7 @@ from rasterflow.graph.node import Node
 from rasterflow.graph.source import SourceBand
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.graph.types import DOUBLE, PixelType, Precision, boolean, integer
-from rasterflow.io.vector_classes import coded
+from rasterflow.io.vector_classes import FIRST_CODE, coded
 from rasterflow.io.vector_layers import Layer, read_layer
 from rasterflow.notices import notice
 
@@ -50,8 +50,10 @@ def burned(layer: Layer, fields: list[str]) -> Bands:
 
     def band(field: str | None) -> Band:
         column = np.arange(1, count + 1) if field is None else layer.field(field)
-        numbers, classes = field_numbers(column, f"`{field}` of {layer.label}")
+        numbers, classes = _field_numbers(column, f"`{field}` of {layer.label}")
         values = boolean(Precision.SINGLE) if column.dtype.kind == "b" else _type_of(numbers)
+        if classes and min(classes) >= FIRST_CODE and not any(map(str.isdecimal, classes.values())):
+            values = values._replace(named_from=FIRST_CODE)
         storage = Storage.compact(values)
         stored = np.full(count + 1, storage.nodata, storage.dtype)
         stored[np.flatnonzero(~numbers.mask)] = numbers.compressed()
@@ -66,7 +68,7 @@ def burned(layer: Layer, fields: list[str]) -> Bands:
     return Bands([band(field) for field in fields] or [band(None)])
 
 
-def field_numbers(column: Array, label: str) -> tuple[np.ma.MaskedArray, dict[int, str]]:
+def _field_numbers(column: Array, label: str) -> tuple[np.ma.MaskedArray, dict[int, str]]:
     """A field as numbers, masked where it is empty; and the names by code, if it is text."""
     classes: dict[int, str] = {}
     if column.dtype.kind in "OU" and all(v is None or isinstance(v, str) for v in column):

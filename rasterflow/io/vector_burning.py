@@ -57,9 +57,17 @@ class BurnedPolygons(Source):
     block = (_BLOCK, _BLOCK)
 
     def __init__(
-        self, layer: Layer, parts: Parts, values: Array, band: SourceBand, content: str, grid: Grid
+        self,
+        layer: Layer,
+        parts: Parts,
+        values: Array,
+        band: SourceBand,
+        content: str,
+        grid: Grid,
+        assumed_crs: CRS | None,
     ) -> None:
-        self.token = f"polygons {content} {grid.key}"
+        layer = layer.assuming(assumed_crs)
+        self.token = f"polygons {content} {layer.crs} {grid.key}"
         self.label = layer.label
         self.files = layer.files
         self.grid = grid

@@ -12,7 +12,7 @@ from rasterflow.io.tables import folded
 from rasterflow.notices import notice
 
 _NUMERAL = re.compile(r"-?[0-9]{1,15}")
-_FIRST_CODE, _LAST_CODE = 1_000_000, 2**31 - 2  # clear of the numbers that legends use
+FIRST_CODE, _LAST_CODE = 1_000_000, 2**31 - 2  # clear of the numbers that legends use
 
 
 def code_of(name: str) -> int:
@@ -21,7 +21,7 @@ def code_of(name: str) -> int:
     if _NUMERAL.fullmatch(key):
         return int(key)
     digest = hashlib.blake2b(key.encode(errors="replace"), digest_size=8).digest()
-    return _FIRST_CODE + int.from_bytes(digest) % (_LAST_CODE - _FIRST_CODE)
+    return FIRST_CODE + int.from_bytes(digest) % (_LAST_CODE - FIRST_CODE)
 
 
 def coded(texts: Iterable[str | None], label: str) -> tuple[list[int | None], dict[int, str]]:

@@ -34,6 +34,9 @@ class Layer(NamedTuple):
     fields: dict[str, Array]
     files: tuple[str, ...]
 
+    def assuming(self, crs: CRS | None) -> "Layer":
+        return self._replace(crs=self.crs or crs)
+
     def field(self, name: str) -> Array:
         """A field's values. Its letter case matters only where two fields differ by no more."""
         for known in (name, *self.fields):
@@ -76,7 +79,8 @@ def transformer_to(grid: Grid, crs: CRS | None, label: str) -> "Transformer | No
     if crs is None:
         raise GridError(
             f"{label} has no CRS, and the image has one: {grid}.",
-            "Assign its CRS in a GIS. A Shapefile keeps it in the .prj file beside it.",
+            "Name it with --assume-crs (assume_crs= in Python). "
+            "A Shapefile keeps its CRS in the .prj file beside it.",
         )
     if grid.crs is None:
         raise GridError(

@@ -83,10 +83,13 @@ class Aligner:
         if isinstance(op, GridOf):
             return Node(Constant(grid))
         if isinstance(op, Draw):
-            return Node(Read(op.source_on(grid), 0), (), node.type, grid)
+            return self._drawn(node, op, grid)
         images = [self._on(image, grid) for image in node.images]
         is_bounded = isinstance(op, ReduceOp | RegionOp) and node not in self._steering
         return node.rebuilt(images + parameters, cut(grid, self._area) if is_bounded else grid)
+
+    def _drawn(self, node: Node, op: Draw, grid: Grid) -> Node:
+        return Node(Read(op.source_on(grid, self.alignment.assume_crs), 0), (), node.type, grid)
 
     def _warp(self, node: Node, op: WarpOp, parameters: list[Node]) -> Node:
         band, (to, *others) = node.args[0], parameters
@@ -157,7 +160,7 @@ class Aligner:
                 )
                 moved[node] = self._resampled(node, grid, unblended if is_code else method)
             elif isinstance(node.op, Draw):
-                moved[node] = Node(Read(node.op.source_on(grid), 0), (), node.type, grid)
+                moved[node] = self._drawn(node, node.op, grid)
             else:
                 moved[node] = node.rebuilt(moved[arg] for arg in node.args)
         return moved[root]

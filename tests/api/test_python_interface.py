@@ -32,6 +32,15 @@ def test_every_kind_of_input_gives_the_same_image(path):
     assert_same(rf.open(expected).read(Window(3, 2, 10, 5)), expected[:, 2:7, 3:13])
 
 
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("nirr", "`nir`"), ("focalMean", "`focal_mean`"), ("maen", "`mean`"), ("b9", "bands are red")],
+)
+def test_a_mistyped_attribute_is_taken_for_the_nearer_of_a_band_and_an_operator(path, name, hint):
+    with pytest.raises(AttributeError, match=hint):
+        getattr(rf.open(path), name)
+
+
 def test_a_compiled_expression_is_called_from_many_threads():
     ndvi = rf.compile("(n - r) / (n + r)")
     with ThreadPoolExecutor(4) as pool:

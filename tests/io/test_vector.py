@@ -64,6 +64,45 @@ def test_numerals_in_text_are_their_own_codes_and_never_merge(tmp_path, image, c
     assert "would share the code" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "c == 3",
+        "3 < c",
+        "c != x",
+        "stack(x, c) == 10",
+        "unmask(update_mask(c, x > 10), 0) == 3",
+        "resample(c, to=x) == n",
+        "c == x / 10",
+        "c == wide",
+        "remap(c, [1, 2], [5, 6])",
+    ],
+)
+def test_names_are_never_compared_with_numbers(tmp_path, image, text):
+    file = write_features(tmp_path / "a.gpkg", TWO, c=["crop", "forest"], n=[1, 2])
+    wide = write_raster(tmp_path / "wide.tif", np.array([[1, 1, 2, 2]], "int32"))
+    with pytest.raises(rf.ArgumentError, match="never match"):
+        rf.expression(text, c=f"{file}#c", n=f"{file}#n", x=image, wide=wide).read(grid=image)
+
+
+def test_names_are_compared_with_a_raster_of_their_codes_and_with_a_filler(tmp_path, image):
+    c = write_features(tmp_path / "a.gpkg", TWO, c=["crop", "forest"]) + "#c"
+    other = write_features(tmp_path / "b.gpkg", TWO, c=["water", "forest"]) + "#c"
+    codes = rf.open(other).write(tmp_path / "codes.tif", grid=image)
+    assert pixels("codes == c", c=c, codes=codes) == [False, None, True, True]
+    assert pixels("mask_like(unmask(c) == 0, x)", c=c, x=image) == [False, True, False, False]
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+def test_a_crs_can_be_assumed_for_polygons_and_for_points(tmp_path, image):
+    shapes = [shapely.geometry.shape(transform_geom(UTM, "EPSG:4326", each)) for each in TWO]
+    file = write_features(tmp_path / "a.shp", shapes, crs=None)
+    assert burn(file, image, assume_crs="EPSG:4326").tolist() == [[1, None, 2, 2]]
+    points = write_features(tmp_path / "p.shp", shapely.centroid(shapes[:1]), crs=None, label=[10])
+    assessed = rf.assess(image, points, assume_crs="EPSG:4326", estimator="simple")
+    assert assessed.overall.estimate == 1
+
+
 def test_clip_masks_what_lies_outside(tmp_path, image):
     area = write_features(tmp_path / "a.gpkg", TWO)
     assert pixels("clip(x, area)", x=image, area=area) == [10, None, 30, 40]
