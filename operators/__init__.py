@@ -2,10 +2,8 @@
 
 import os
 
-from rasterflow.extend import offer_modules
-
 # Searched first, so that a plain formula starts without the rest.
 _EVERYDAY = ("arithmetic", "logic", "maths", "bands", "indices", "correlation", "focal", "resample")
 _FILES = sorted(name[:-3] for name in os.listdir(__path__[0]) if name.endswith(".py"))
 
-offer_modules(f"{__name__}.{name}" for name in (*_EVERYDAY, *_FILES) if name != "__init__")
+FAMILIES = tuple(f"{__name__}.{name}" for name in (*_EVERYDAY, *_FILES) if name != "__init__")

@@ -5,20 +5,12 @@ A masked band masks the result, unless `skip_masked=true`.
 
 import math
 
-from rasterflow.extend import (
-    FLOAT64,
-    Bands,
-    PixelOp,
-    PixelType,
-    Signature,
-    fraction,
-    operator,
-    pixel,
-)
+from rasterflow.extend import Bands, PixelOp, PixelType, Signature, fraction, operator, pixel
 from rasterflow.operators.arithmetic import sqrt, total
 from rasterflow.operators.extremes import maximum, minimum
 from rasterflow.operators.masks import is_valid, mask_like, unmask, update_mask
 from rasterflow.operators.maths import double
+from rasterflow.operators.support.type_rules import FLOAT64
 
 
 def _middle(*values: float) -> float:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rasterflow.extend import Array, Bands, Check, derive, operator
+from rasterflow.extend import Array, Bands, Check, operator, scene_value
 from rasterflow.operators.across_bands import magnitude
 from rasterflow.operators.covariance import projected
 from rasterflow.operators.support.sampling import Seed, sample_pixels
@@ -26,7 +26,7 @@ def whiten(x: Bands, *, components: Components = 4, seed: Seed = 0) -> Bands:
     bands than `components` gives one for each band. It is fitted on a sample of 50,000 pixels.
     """
     count = min(components, len(x))
-    matrix = derive(_leading_axes, sample_pixels(x, size=FIT_SIZE, seed=seed), count)
+    matrix = scene_value(_leading_axes, sample_pixels(x, size=FIT_SIZE, seed=seed), count)
     return projected(x, matrix, count).named([f"pc{index + 1}" for index in range(count)])
 
 
@@ -40,7 +40,7 @@ def trimmed_mad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
     images may differ in their number of bands, and no gain or offset affects it.
     """
     both, count = Bands.of([a, b]), min(len(a), len(b))
-    matrix = derive(_trimmed_variates, sample_pixels(both, size=FIT_SIZE, seed=seed), len(a))
+    matrix = scene_value(_trimmed_variates, sample_pixels(both, size=FIT_SIZE, seed=seed), len(a))
     return magnitude(projected(both, matrix, count))
 
 

@@ -2,20 +2,19 @@
 
 import numpy as np
 
+from rasterflow import ArgumentError, Grid
 from rasterflow.extend import (
     DOUBLE,
     STATISTIC,
-    ArgumentError,
     Array,
     Bands,
-    Grid,
     Node,
     Rect,
-    derive,
-    draw,
+    from_grid,
     grid_of,
     notice,
     operator,
+    scene_value,
 )
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.statistics import scene_sum
@@ -36,7 +35,7 @@ def _one_if_measurable(grid: Grid) -> int | None:
 
 
 def _measurable(bands: tuple[Node, ...]) -> Bands:
-    return Bands.of(derive(_one_if_measurable, grid_of(*bands), gives=STATISTIC))
+    return Bands.of(scene_value(_one_if_measurable, grid_of(*bands), gives=STATISTIC))
 
 
 @operator()
@@ -46,7 +45,7 @@ def pixel_area(x: Bands) -> Bands:
     The projection's scale and units are taken out, so a 10 m pixel in UTM is not quite 100.
     It does not take `x`'s mask. With no CRS it is masked everywhere.
     """
-    return _measurable(x.nodes) * draw("pixel_area", _areas, x.nodes, gives=DOUBLE)
+    return _measurable(x.nodes) * from_grid("pixel_area", _areas, x.nodes, gives=DOUBLE)
 
 
 @operator()

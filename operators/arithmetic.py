@@ -4,16 +4,8 @@ import math
 from functools import reduce as fold
 from typing import Any
 
-from rasterflow.extend import (
-    Bands,
-    PixelOp,
-    PixelType,
-    Signature,
-    gives_fraction,
-    gives_range,
-    operator,
-    pixel,
-)
+from rasterflow.extend import Bands, PixelOp, PixelType, Signature, fraction, operator, pixel
+from rasterflow.operators.support.type_rules import gives_range
 
 _LARGEST_EXPONENT = 64
 
@@ -79,7 +71,7 @@ def _powers(a: PixelType, b: PixelType) -> list[int]:
 def _power_rule(a: PixelType, b: PixelType) -> Signature:
     whole = gives_range(_powers)(a, b)
     is_vast = a.is_whole and b.is_whole and not whole.result.is_whole
-    return gives_fraction(a, b) if b.low < 0 and not is_vast else whole
+    return Signature.uniform(fraction(a, b), a, b) if b.low < 0 and not is_vast else whole
 
 
 _ADD = PixelOp(

@@ -5,25 +5,21 @@ from typing import Annotated
 
 import numpy as np
 
+from rasterflow import ArgumentError, BandError, DataError
 from rasterflow.extend import (
-    FLOAT64,
-    INT64,
-    ArgumentError,
     Array,
-    BandError,
     Bands,
     Check,
-    DataError,
     LazyTable,
     Node,
     PixelOp,
     Signature,
     Table,
-    derive,
+    comma_list,
     fraction,
-    listing,
     operator,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.support.gaussians import Gaussian, bhattacharyya, fit_gaussians
 from rasterflow.operators.support.genetic import Subset, fittest_subset
@@ -38,6 +34,7 @@ from rasterflow.operators.support.spectra import (
     library_of,
     positions,
 )
+from rasterflow.operators.support.type_rules import FLOAT64, INT64
 
 PairCount = Annotated[int, Check(lambda count: 1 <= count <= 16, "from 1 to 16")]
 
@@ -56,14 +53,14 @@ def band_pairs(
     library: LazyTable,
     *,
     background: LazyTable | None = None,
-    count: PairCount = 3,
+    pair_count: PairCount = 3,
     spread: Spread = DEFAULT_SPREAD,
     seed: Seed = 0,
 ) -> LazyTable:
     """A table of the band pairs whose normalised differences best separate a library's materials.
 
     A genetic search finds the set with the least Bhattacharyya bound on confusing any material
-    with another, or with a cluster of the `background`. There are `count` pairs, or one fewer
+    with another, or with a cluster of the `background`. There are `pair_count` pairs, or one fewer
     than the bands if that is less, since more would add nothing. `spread` is as for classify().
     """
     scene = None if background is None else library_of(background)
@@ -72,11 +69,11 @@ def band_pairs(
     ground = scene.selected(bands).spectra if scene else None
     if not 2 <= len(bands) <= _MOST_BANDS:
         raise BandError(
-            f"band_pairs() takes 2 to {_MOST_BANDS} bands, not {len(bands)}: {listing(bands)}.",
+            f"band_pairs() takes 2 to {_MOST_BANDS} bands, not {len(bands)}: {comma_list(bands)}.",
             "Select others, or classify without pairs.",
         )
-    count = min(count, len(bands) - 1)
-    return _Chosen(derive(_best, materials.spectra, ground, bands, count, spread, seed), count)
+    count = min(pair_count, len(bands) - 1)
+    return _Chosen(scene_value(_best, materials.spectra, ground, bands, count, spread, seed), count)
 
 
 @operator()
@@ -96,14 +93,14 @@ def pair_differences(x: Bands, pairs: LazyTable) -> Bands:
 def pair_indices(pairs: LazyTable, bands: Names) -> tuple[Node, int]:
     """A scene-wide (n, 2) array of positions among the bands, and n."""
     if isinstance(pairs, _Chosen):
-        return derive(_indices, pairs.node, bands), pairs.count
+        return scene_value(_indices, pairs.node, bands), pairs.count
     table = constant_table(pairs)
     if not (table and table.rows and set(_COLUMNS) <= {name.lower() for name in table.columns}):
         raise ArgumentError(
             "This is not a table of band pairs.",
             "Use band_pairs(), or a CSV file with band names under `first` and `second`.",
         )
-    return derive(_indices, pairs.node, bands), len(_indices(table, bands))
+    return scene_value(_indices, pairs.node, bands), len(_indices(table, bands))
 
 
 def _indices(table: Table, bands: Names) -> Array:

@@ -1,6 +1,7 @@
 """Choosing, naming and joining bands."""
 
-from rasterflow.extend import ArgumentError, Band, BandError, Bands, labels, listing, operator
+from rasterflow import ArgumentError, BandError
+from rasterflow.extend import Band, Bands, comma_list, operator
 
 
 @operator()
@@ -21,12 +22,12 @@ def rename(x: Bands, *names: str | list[str]) -> Bands:
     flat = [name for item in names for name in ([item] if isinstance(item, str) else item)]
     if len(flat) != len(x):
         raise BandError(
-            f"There are {len(x)} bands ({listing(labels(x.names))}) "
-            f"but {len(flat)} names ({listing(flat)}).",
+            f"There are {len(x)} bands ({comma_list(x.display_names)}) "
+            f"but {len(flat)} names ({comma_list(flat)}).",
             "Give one name for each band.",
         )
     if len({name.casefold() for name in flat}) < len(flat):
-        raise BandError(f"Two bands would have one name: {listing(flat)}.", "Make them differ.")
+        raise BandError(f"Two bands would have one name: {comma_list(flat)}.", "Make them differ.")
     return x.named(flat)
 
 

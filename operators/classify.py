@@ -5,10 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
-    BOOL,
-    FLOAT64,
-    ArgumentError,
     Array,
     Band,
     Bands,
@@ -16,10 +14,10 @@ from rasterflow.extend import (
     LazyTable,
     PixelOp,
     Signature,
-    derive,
     integer,
     operator,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.band_pairs import pair_differences, pair_indices
 from rasterflow.operators.libraries import spectral_library
@@ -33,6 +31,7 @@ from rasterflow.operators.support.spectra import (
     check_units,
     library_of,
 )
+from rasterflow.operators.support.type_rules import BOOL, FLOAT64
 
 Deviations = Annotated[float, Check(lambda distance: distance > 0, "a number above 0")]
 
@@ -49,7 +48,7 @@ def classify(
     pairs: LazyTable | None = None,
     within: Bands | None = None,
     spread: Spread = DEFAULT_SPREAD,
-    max_distance: Deviations | None = None,
+    max_deviations: Deviations | None = None,
 ) -> Bands:
     """The likeliest material of each pixel, numbered from 1, or 0 for none of them.
 
@@ -57,7 +56,7 @@ def classify(
     from. Its columns are matched to bands by name, and other bands are not used. Each material
     is a normal distribution with its own covariance, and all are equally likely beforehand.
 
-    A pixel is 0 if a cluster of the `background` is likelier, if it lies over `max_distance`
+    A pixel is 0 if a cluster of the `background` is likelier, if it lies over `max_deviations`
     standard deviations (Mahalanobis) from its material, or if `within` is false there. With
     `pairs`, from band_pairs(), their normalised differences are compared in place of the bands.
 
@@ -75,7 +74,7 @@ def classify(
     indices = None if pairs is None else pair_indices(pairs, bands)[0]
     if pairs is not None:
         features = pair_differences(features, pairs)
-    model = derive(_model, materials.spectra, ground, indices, spread, max_distance)
+    model = scene_value(_model, materials.spectra, ground, indices, spread, max_deviations)
     codes = integer(0, len(materials.classes) or _LAST_CODE, x.type.precision)
     signature = Signature(codes, (FLOAT64, BOOL, *(FLOAT64,) * len(features)))
     op = PixelOp("classify", _likeliest, lambda *_: signature)

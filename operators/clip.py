@@ -1,6 +1,7 @@
 """Working with polygon maps."""
 
-from rasterflow.extend import ArgumentError, Bands, listing, operator
+from rasterflow import ArgumentError
+from rasterflow.extend import Bands, comma_list, operator
 from rasterflow.operators.masks import is_valid, update_mask
 
 
@@ -37,5 +38,5 @@ def class_code(x: Bands, name: str) -> Bands:
         if known.casefold().split() == name.casefold().split():
             return Bands.of(code)
     raise ArgumentError(
-        f"There is no class `{name}`.", f"The classes are {listing(classes.values())}."
+        f"There is no class `{name}`.", f"The classes are {comma_list(classes.values())}."
     )

@@ -3,16 +3,8 @@
 from collections.abc import Callable
 from typing import Annotated, Literal
 
-from rasterflow.extend import (
-    STATISTIC,
-    ArgumentError,
-    BandError,
-    Bands,
-    Check,
-    derive,
-    notice,
-    operator,
-)
+from rasterflow import ArgumentError, BandError
+from rasterflow.extend import STATISTIC, Bands, Check, notice, operator, scene_value
 from rasterflow.operators.across_bands import band_max, band_min
 from rasterflow.operators.focal import focal_max, focal_mean, focal_std
 from rasterflow.operators.masks import update_mask
@@ -152,7 +144,7 @@ def _whiteness(x: Bands) -> Bands:
 def _cloud_limit(x: Bands, level: Bands) -> Bands:
     if all(map(is_reflective, x.bands)):
         return Bands.of(_CLOUD_REFLECTANCE)
-    return Bands.of(derive(_limit_for, median(level), gives=STATISTIC))
+    return Bands.of(scene_value(_limit_for, median(level), gives=STATISTIC))
 
 
 def _limit_for(middle: float | None) -> float:

@@ -6,20 +6,20 @@ from typing import Annotated
 import numpy as np
 
 from rasterflow.extend import (
-    FLOAT64,
     Array,
     Bands,
     Check,
     Node,
     PixelOp,
     Signature,
-    derive,
     integer,
     notice,
     operator,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.support.sampling import Seed, sample_pixels
+from rasterflow.operators.support.type_rules import FLOAT64
 
 Clusters = Annotated[int, Check(lambda count: 1 <= count <= 255, "from 1 to 255")]
 
@@ -42,7 +42,7 @@ def kmeans(x: Bands, *, clusters: Clusters = 2, seed: Seed = 0) -> Bands:
 
 def cluster_centres(x: Bands, clusters: int, seed: int = 0) -> Node:
     """A scene-wide (k, bands) array in label order. k is less if too few pixels differ, even 0."""
-    return derive(fit_centres, sample_pixels(x, seed=seed), clusters, seed)
+    return scene_value(fit_centres, sample_pixels(x, seed=seed), clusters, seed)
 
 
 def nearest_centre(x: Bands, centres: Node, most: int) -> Bands:

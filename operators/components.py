@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rasterflow import BandError
 from rasterflow.extend import (
     Array,
-    BandError,
     Bands,
     LazyTable,
     Node,
     Table,
-    derive,
     fraction,
     notice,
     operator,
     paired,
+    scene_value,
 )
 from rasterflow.operators.across_bands import band_min, band_sum
 from rasterflow.operators.covariance import Scatter, numbers, projected, scatter
@@ -67,13 +67,13 @@ def ca_transform(x: Bands, *, by: Bands | None = None, like: Bands | None = None
 @operator()
 def pca_eigenvalues(x: Bands, *, by: Bands | None = None) -> LazyTable:
     """A table of `pca`'s eigenvalues, which are variances over n - 1, and their shares."""
-    return LazyTable(derive(_tabulated, _principal(x, by).axes))
+    return LazyTable(scene_value(_tabulated, _principal(x, by).axes))
 
 
 @operator()
 def ca_eigenvalues(x: Bands, *, by: Bands | None = None) -> LazyTable:
     """A table of `ca_transform`'s eigenvalues and their shares."""
-    return LazyTable(derive(_tabulated, _correspondence(x, by).axes))
+    return LazyTable(scene_value(_tabulated, _correspondence(x, by).axes))
 
 
 @operator()
@@ -84,7 +84,7 @@ def principal_axes(a: Bands, b: Bands) -> Bands:
     They come from the covariance of `stack(a, b)`, as `moments_along` does, so one pass serves all.
     """
     order = tuple(b.nodes.index(node) for node in _matched(b, a).nodes)
-    return numbers(derive(_first_axes, scatter(Bands.of([a, b])), order), len(a) + len(b))
+    return numbers(scene_value(_first_axes, scatter(Bands.of([a, b])), order), len(a) + len(b))
 
 
 def _matched(x: Bands, like: Bands) -> Bands:
@@ -101,8 +101,8 @@ def _components(
 ) -> Bands:
     rows, axes = method(x if like is None else _matched(x, like), by)
     if like is not None:
-        axes = derive(Axes.like, axes, method(like, by).axes)
-    components = projected(rows, derive(_matrix, axes), len(x), fraction(x.type))
+        axes = scene_value(Axes.like, axes, method(like, by).axes)
+    components = projected(rows, scene_value(_matrix, axes), len(x), fraction(x.type))
     return components.named([f"{prefix}{number}" for number in range(1, len(x) + 1)])
 
 
@@ -120,7 +120,7 @@ def _rows(x: Bands, by: Bands | None) -> tuple[Bands, Bands | None]:
 
 def _principal(x: Bands, by: Bands | None) -> _Analysis:
     rows, weight = _rows(x, by)
-    return _Analysis(rows, derive(_principal_axes, scatter(rows, weight)))
+    return _Analysis(rows, scene_value(_principal_axes, scatter(rows, weight)))
 
 
 def _principal_axes(moments: Scatter) -> Axes:
@@ -147,7 +147,7 @@ def _correspondence(x: Bands, by: Bands | None) -> _Analysis:
     total = update_mask(total, total > 0)
     profiles = scatter(double(rows) / total, total if share is None else total * share)
     unfit = mask_like(is_masked(total), x, *([] if by is None else [by]))
-    axes = derive(_correspondence_axes, profiles, scene_sum(unfit))
+    axes = scene_value(_correspondence_axes, profiles, scene_sum(unfit))
     return _Analysis(mask_like(rows, total), axes)
 
 

@@ -5,17 +5,17 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
     DOUBLE,
-    ArgumentError,
     Array,
     Bands,
     Check,
     Node,
     WindowOp,
-    derive,
     fraction,
     operator,
+    scene_value,
     window,
 )
 from rasterflow.operators.across_bands import rounded_like
@@ -101,7 +101,7 @@ def convolve(
     op = WindowOp("convolve", _KERNELS[missing or ("mask" if is_signed else "rescale")], radius)
 
     def convolved(band: Node) -> Bands:
-        sums = window(op, [band], derive(lambda: taps), gives=fraction(band.type))
+        sums = window(op, [band], scene_value(lambda: taps), gives=fraction(band.type))
         return mask_like(Bands.of(sums), Bands.of(band))
 
     return x.map(convolved)
@@ -148,7 +148,7 @@ def gaussian_blur(x: Bands, *, sigma: Sigma) -> Bands:
     Masked pixels and the world beyond the edge are skipped, so edges and gaps do not darken.
     """
     radius = max(math.floor(_REACH_IN_SIGMAS * sigma + 0.5), 1)
-    bell = derive(_bell, sigma, radius)
+    bell = scene_value(_bell, sigma, radius)
     along, down = (WindowOp("gaussian_blur", each, radius) for each in (_row_sum, _column_ratio))
 
     def blurred(node: Node) -> Bands:

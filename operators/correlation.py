@@ -5,7 +5,6 @@ from functools import reduce as fold
 
 from rasterflow.extend import (
     DOUBLE,
-    FLOAT64,
     Bands,
     PixelOp,
     PixelType,
@@ -18,6 +17,7 @@ from rasterflow.extend import (
 from rasterflow.operators.across_bands import band_sum
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.maths import double
+from rasterflow.operators.support.type_rules import FLOAT64
 from rasterflow.operators.support.window_sums import Width, moved, whole_sums, window_moments
 
 _EXACT_MAGNITUDE = 2**16

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
-    FLOAT64,
-    INT64,
     STATISTIC,
-    ArgumentError,
     Array,
     Bands,
     LazyTable,
@@ -23,17 +21,17 @@ from rasterflow.extend import (
     Storage,
     Table,
     Tile,
-    derive,
     fraction,
-    labels,
     notice,
     operator,
     paired,
     pixel,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.masks import mask_like, update_mask
 from rasterflow.operators.support.cross_products import sum_products
+from rasterflow.operators.support.type_rules import FLOAT64, INT64
 
 
 class Scatter(NamedTuple):
@@ -79,7 +77,7 @@ def projected(x: Bands, matrix: Node, count: int, gives: PixelType | None = None
 
 def numbers(matrix: Node, count: int, row: int = 0) -> Bands:
     """The start of a row of a scene-wide array, as a statistic of `count` bands."""
-    return Bands.of([derive(_entry, matrix, row, at, gives=STATISTIC) for at in range(count)])
+    return Bands.of([scene_value(_entry, matrix, row, at, gives=STATISTIC) for at in range(count)])
 
 
 def _entry(matrix: Array, row: int, column: int) -> float:
@@ -92,7 +90,7 @@ def covariance(x: Bands) -> LazyTable:
 
     It covers the pixels that are valid in all bands. Like `variance`, it divides by their number.
     """
-    return LazyTable(derive(_tabulated, scatter(x), tuple(labels(x.names))))
+    return LazyTable(scene_value(_tabulated, scatter(x), x.display_names))
 
 
 @operator()
@@ -107,7 +105,7 @@ def moments_along(x: Bands, weights: Bands) -> Bands:
             "Write mean(band_sum(x * weights)), and std() alike.",
         )
     x, weights = paired(x, weights)
-    return numbers(derive(_along, scatter(x), *weights.nodes), 2).named(["mean", "std"])
+    return numbers(scene_value(_along, scatter(x), *weights.nodes), 2).named(["mean", "std"])
 
 
 def _along(moments: Scatter, *weights: float | None) -> Array:

@@ -5,23 +5,21 @@ from typing import Literal
 
 import numpy as np
 
+from rasterflow import ArgumentError, Grid, GridError
 from rasterflow.extend import (
     SINGLE,
-    ArgumentError,
     Array,
     Bands,
-    Grid,
-    GridError,
     Node,
     RegionOp,
     Storage,
     Workspace,
-    derive,
     grid_of,
     native,
     notice,
     operator,
     region,
+    scene_value,
 )
 from rasterflow.operators.support.ground import Ground, is_on_ground
 
@@ -138,6 +136,6 @@ def distance(mask: Bands, *, units: Units = "pixels") -> Bands:
         )
 
     def measured(band: Node) -> Node:
-        return region(_DISTANCE, [band], derive(_spacing, grid_of(band), units), gives=SINGLE)
+        return region(_DISTANCE, [band], scene_value(_spacing, grid_of(band), units), gives=SINGLE)
 
     return mask.map(measured)

@@ -12,10 +12,9 @@ from rasterflow.extend import (
     LazyTable,
     PixelOp,
     Table,
-    derive,
-    labels,
     operator,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.covariance import projected
 from rasterflow.operators.support.distribution import Distribution
@@ -38,7 +37,7 @@ def fuse_evidence(x: Bands) -> Bands:
     in standard deviations. A median below 0.2 counts as 0.2, so that images which agree almost
     exactly do not have their rounding magnified.
     """
-    return projected(x, derive(_weights, sample_pixels(x)), 1).named(["evidence"])
+    return projected(x, scene_value(_weights, sample_pixels(x)), 1).named(["evidence"])
 
 
 @operator()
@@ -48,7 +47,7 @@ def evidence_table(x: Bands) -> LazyTable:
     `strong` is the band's mean over the 5% of pixels with the most fused evidence, and `share` is
     its part of the fused evidence there.
     """
-    return LazyTable(derive(_tabulated, sample_pixels(x), tuple(labels(x.names))))
+    return LazyTable(scene_value(_tabulated, sample_pixels(x), x.display_names))
 
 
 def _weights(pixels: Array) -> Array:

@@ -18,11 +18,10 @@ from rasterflow.extend import (
     Storage,
     Tile,
     common_type,
-    derive,
-    giving,
     operator,
     pixel,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.masks import in_common_type
 from rasterflow.operators.statistics import noticing_empty
@@ -35,7 +34,7 @@ def _bounded_by(pick: Any) -> Any:
         result = common_type(a, b)
         if result.kind == "int":
             result = result._replace(low=pick(a.low, b.low), high=pick(a.high, b.high))
-        return giving(result, a, b)
+        return Signature.uniform(result, a, b)
 
     return rule
 
@@ -101,7 +100,7 @@ def clamp(x: Bands, low: Bands, high: Bands) -> Bands:
 
 def _extreme(band: Node, end: int) -> Node:
     values = band.type._replace(precision=Precision.STATISTIC) if band.type.is_whole else STATISTIC
-    return derive(_end, reduce(_EXTREMES, [band]), end, gives=values)
+    return scene_value(_end, reduce(_EXTREMES, [band]), end, gives=values)
 
 
 def _end(extremes: tuple[float | None, float | None], end: int) -> float | None:

@@ -14,11 +14,10 @@ from rasterflow.extend import (
     Reducer,
     Table,
     Tile,
-    derive,
-    labels,
     native,
     operator,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.extremes import maximum, minimum
 
@@ -77,7 +76,7 @@ def histogram(x: Bands, *, bins: Bins = 10, range: Range | None = None) -> LazyT
     The bins span `range`, or each band's own values. As in NumPy, a bin holds its low edge, and
     the last holds its high edge too.
     """
-    names = tuple(labels(x.names))
+    names = x.display_names
 
     def counted(band: Node) -> Node:
         ends = range or (minimum(Bands.of(band)), maximum(Bands.of(band)))
@@ -89,4 +88,4 @@ def histogram(x: Bands, *, bins: Bins = 10, range: Range | None = None) -> LazyT
         rows = ((name, *row) for name, band in zip(names, bands, strict=True) for row in band)
         return Table(("band", "low", "high", "count"), tuple(rows))
 
-    return LazyTable(derive(tabulate, *map(counted, x.nodes)))
+    return LazyTable(scene_value(tabulate, *map(counted, x.nodes)))

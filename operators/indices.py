@@ -3,7 +3,8 @@
 They find their bands by common name, and expect reflectance. A sensor product is converted.
 """
 
-from rasterflow.extend import ArgumentError, BandError, Bands, operator
+from rasterflow import ArgumentError, BandError
+from rasterflow.extend import Bands, operator
 from rasterflow.operators.arithmetic import sqrt
 
 _OTHER_NAMES = {"nir": "nir08", "swir1": "swir16", "swir2": "swir22"}  # as STAC has them

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.extend import DOUBLE, Array, Bands, Node, derive, notice, operator
+from rasterflow.extend import DOUBLE, Array, Bands, Node, notice, operator, scene_value
 from rasterflow.operators.across_bands import band_sum, rounded_like
 from rasterflow.operators.covariance import projected
 from rasterflow.operators.support.sampling import Seed, sample_pixels
@@ -56,19 +56,19 @@ def irmad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
     threshold the result's root with `otsu` and not by a table of chi-square.
     """
     count = min(len(a), len(b))
-    matrix = derive(_padded, _fitted(a, b, seed)[1], count)
+    matrix = scene_value(_padded, _fitted(a, b, seed)[1], count)
     variates = projected(Bands.of([a, b]), matrix, count, DOUBLE)
     return rounded_like(band_sum(variates * variates), a.type, b.type).named(["chi_square"])
 
 
 def unchanged_lines(x: Bands, to: Bands) -> Node:
     """A scene-wide array: a row of gains and a row of offsets that take `x`'s bands to `to`'s."""
-    return derive(_regressions, *_fitted(x, to, 0))
+    return scene_value(_regressions, *_fitted(x, to, 0))
 
 
 def _fitted(a: Bands, b: Bands, seed: int) -> tuple[Node, Node]:
     pixels = sample_pixels(Bands.of([a, b]), seed=seed)
-    return pixels, derive(fit_alteration, pixels, len(a))
+    return pixels, scene_value(fit_alteration, pixels, len(a))
 
 
 def _padded(fit: Alteration, count: int) -> Array:

@@ -5,23 +5,21 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from rasterflow import ArgumentError, DataError
 from rasterflow.extend import (
-    FLOAT64,
-    ArgumentError,
     Array,
     Bands,
     Check,
-    DataError,
     LazyTable,
     ReduceOp,
     Reducer,
     Storage,
     Tile,
-    derive,
-    listing,
+    comma_list,
     notice,
     operator,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.clustering import Clusters, fit_centres
 from rasterflow.operators.support.label_index import one_band
@@ -37,6 +35,7 @@ from rasterflow.operators.support.spectra import (
     deviation,
     library_of,
 )
+from rasterflow.operators.support.type_rules import FLOAT64
 
 Samples = Annotated[int, Check(lambda count: 1 <= count <= 100_000, "from 1 to 100000")]
 Cover = Annotated[float, Check(lambda share: 0 < share <= 1, "a share above 0, up to 1")]
@@ -64,7 +63,7 @@ def spectral_library(
     storage = (Storage(FLOAT64, np.nan), *(Storage.floating(x.type),) * len(x))
     drawn = reduce(ReduceOp("spectra", _ByLabel, storage), [band, *x.nodes], samples, seed)
     numbered = {number: name for number, (_, name) in enumerate(classes, 1)}
-    return Library(derive(_learnt, drawn, classes), names, numbered)
+    return Library(scene_value(_learnt, drawn, classes), names, numbered)
 
 
 @operator()
@@ -77,7 +76,7 @@ def background_spectra(
     first if they are common, or they will become background.
     """
     sample = sample_pixels(x, size=samples, seed=seed)
-    return Library(derive(_clustered, sample, clusters, seed), band_names(x), {})
+    return Library(scene_value(_clustered, sample, clusters, seed), band_names(x), {})
 
 
 @operator()
@@ -85,7 +84,7 @@ def mix_spectra(
     library: LazyTable,
     background: LazyTable,
     *,
-    cover: Cover = 0.5,
+    cover: Cover = 0.4,
     spread: Spread = DEFAULT_SPREAD,
     seed: Seed = 0,
 ) -> LazyTable:
@@ -98,7 +97,7 @@ def mix_spectra(
     ground = library_of(background)
     materials = library_of(library, ground.bands)
     under = ground.selected(materials.bands).spectra
-    mixed = derive(_mixed, materials.spectra, under, cover, spread, seed)
+    mixed = scene_value(_mixed, materials.spectra, under, cover, spread, seed)
     return Library(mixed, materials.bands, materials.classes)
 
 
@@ -135,7 +134,7 @@ def _learnt(drawn: Spectra, classes: tuple[tuple[int, str], ...]) -> Spectra:
     if not classes:
         return drawn
     if missing := [name for code, name in classes if code not in drawn.codes]:
-        notice(f"The library lacks {listing(missing)}, which covers no valid pixel.")
+        notice(f"The library lacks {comma_list(missing)}, which covers no valid pixel.")
     numbers = {code: number for number, (code, _) in enumerate(classes, 1)}
     codes = np.array([numbers[code] for code in drawn.codes.tolist()])
     order = np.argsort(codes, kind="stable")

@@ -2,23 +2,12 @@
 
 from typing import Any
 
-from rasterflow.extend import (
-    BOOL,
-    ArgumentError,
-    Bands,
-    PixelOp,
-    PixelType,
-    Signature,
-    boolean,
-    gives_boolean,
-    gives_range,
-    operator,
-    pixel,
-    precision_of,
-)
+from rasterflow import ArgumentError
+from rasterflow.extend import Bands, PixelOp, PixelType, Signature, boolean, operator, pixel
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import update_mask
-from rasterflow.operators.named_classes import comparable
+from rasterflow.operators.support.named_classes import comparable
+from rasterflow.operators.support.type_rules import BOOL, gives_boolean, gives_range, precision_of
 
 
 def _on_truth_values(*types: PixelType) -> Signature:

@@ -3,9 +3,8 @@
 from functools import reduce as fold
 from typing import Any
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
-    BOOL,
-    ArgumentError,
     Bands,
     PixelOp,
     PixelType,
@@ -16,6 +15,7 @@ from rasterflow.extend import (
     operator,
     pixel,
 )
+from rasterflow.operators.support.type_rules import BOOL
 
 
 def _choice(

@@ -6,18 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rasterflow.extend import (
-    DOUBLE,
-    FLOAT64,
-    Bands,
-    PixelOp,
-    PixelType,
-    Signature,
-    giving,
-    integer,
-    operator,
-    pixel,
-)
+from rasterflow.extend import DOUBLE, Bands, PixelOp, PixelType, Signature, integer, operator, pixel
+from rasterflow.operators.support.type_rules import FLOAT64
 
 _LARGEST_WHOLE = 2.0**63
 
@@ -71,7 +61,7 @@ _INT = PixelOp(
     "paired",
 )
 _FLOAT = PixelOp("float", lambda x: x, spreads_nan=True)
-_DOUBLE = PixelOp("double", lambda x: x, lambda x: giving(DOUBLE, x), spreads_nan=True)
+_DOUBLE = PixelOp("double", lambda x: x, lambda x: Signature.uniform(DOUBLE, x), spreads_nan=True)
 
 
 @operator()

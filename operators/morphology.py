@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from rasterflow.extend import Array, Bands, Node, WindowOp, derive, operator
+from rasterflow.extend import Array, Bands, Node, WindowOp, operator, scene_value
 from rasterflow.extend import window as windowed
 from rasterflow.operators.focal import focal_max, focal_min
 from rasterflow.operators.support.window_sums import Width
@@ -34,7 +34,7 @@ def _extreme_in_circle(window: Array, _scratch: Array, insets: Array, sign: floa
 
 
 def _in_circle(name: str, x: Bands, width: int, sign: float) -> Bands:
-    op, insets = WindowOp(name, _extreme_in_circle, width // 2), derive(_insets, width // 2)
+    op, insets = WindowOp(name, _extreme_in_circle, width // 2), scene_value(_insets, width // 2)
 
     def extreme(band: Node) -> Node:
         return windowed(op, [band], insets, sign, gives=band.type) if width > 1 else band

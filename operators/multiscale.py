@@ -4,7 +4,6 @@ import math
 from typing import Annotated
 
 from rasterflow.extend import (
-    FLOAT64,
     Array,
     Bands,
     Check,
@@ -21,6 +20,7 @@ from rasterflow.operators.arithmetic import sqrt
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.statistics import mean
+from rasterflow.operators.support.type_rules import FLOAT64
 from rasterflow.operators.support.window_sums import Width, window_moments
 
 Widths = Annotated[list[Width], Check(bool, "a list of widths, such as [1, 5, 19]")]

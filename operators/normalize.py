@@ -5,22 +5,21 @@ from typing import Literal
 
 import numpy as np
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
-    FLOAT64,
     STATISTIC,
-    ArgumentError,
     Array,
     Bands,
     Node,
     PixelOp,
     Signature,
-    derive,
+    comma_list,
     fraction,
-    listing,
     notice,
     operator,
     paired,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.covariance import numbers
@@ -31,6 +30,7 @@ from rasterflow.operators.maths import double
 from rasterflow.operators.quantiles import percentiles
 from rasterflow.operators.statistics import mean, std
 from rasterflow.operators.support.distribution import Distribution, ask
+from rasterflow.operators.support.type_rules import FLOAT64
 from rasterflow.operators.support.window_sums import window_count, window_sum
 
 Method = Literal["minmax", "stddev", "percentile", "meanstd", "histogram", "irmad", "ring"]
@@ -62,13 +62,15 @@ def normalize(x: Bands, *, to: Bands | None = None, method: Method | None = None
         return _MATCHING[method or "meanstd"](*paired(x, to))
     raise ArgumentError(
         f'normalize(method="{method}") {"needs" if to is None else "does not take"} `to`.',
-        f"Alone, the methods are {listing(_ALONE)}; with to=reference, {listing(_MATCHING)}.",
+        f"Alone, the methods are {comma_list(_ALONE)}; with to=reference, {comma_list(_MATCHING)}.",
     )
 
 
 def _ratio(wanted: Bands, spread: Bands) -> Bands:
     pairs = zip(*(each.nodes for each in paired(wanted, spread)), strict=True)
-    return Bands.of([derive(_gain, *pair, gives=STATISTIC) for pair in pairs]).named(spread.names)
+    return Bands.of([scene_value(_gain, *pair, gives=STATISTIC) for pair in pairs]).named(
+        spread.names
+    )
 
 
 def _gain(wanted: float | None, spread: float | None) -> float | None:
@@ -116,7 +118,7 @@ def _match_histograms(x: Bands, to: Bands) -> Bands:
 
     def matched(band: Node, ours: Node, theirs: Node) -> Bands:
         curves = (ask("histogram", _cumulative, each) for each in (ours, theirs))
-        return pixel(op, band, derive(_matching_curve, *curves))
+        return pixel(op, band, scene_value(_matching_curve, *curves))
 
     shared = mask_like(x, x, to).nodes, mask_like(to, x, to).nodes
     return Bands.of([matched(*row) for row in zip(x.nodes, *shared, strict=True)]).named(x.names)

@@ -6,16 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from rasterflow.extend import (
-    ArgumentError,
-    Array,
-    Bands,
-    Check,
-    LazyTable,
-    Table,
-    derive,
-    operator,
-)
+from rasterflow import ArgumentError
+from rasterflow.extend import Array, Bands, Check, LazyTable, Table, operator, scene_value
 from rasterflow.operators.area import SQUARE_METRES_PER_HECTARE, pixel_area
 from rasterflow.operators.masks import where
 from rasterflow.operators.segment import Size
@@ -56,11 +48,11 @@ def shape_filter(
 
 
 @operator()
-def proximity_filter(x: Bands, *, distance: Positive) -> Bands:
+def proximity_filter(x: Bands, *, max_distance: Positive) -> Bands:
     """A map of classes, keeping only objects that have an object of another class nearby.
 
-    The rest become 0. `distance` is in pixels, between the centres of the two objects' nearest
-    pixels. To measure to any mask instead, use `zonal_min(distance(mask), labels)`.
+    The rest become 0. `max_distance` is in pixels, between the centres of the two objects'
+    nearest pixels. To measure to any mask instead, use `zonal_min(distance(mask), labels)`.
     """
 
     def is_alone(objects: Objects) -> Array:
@@ -72,8 +64,8 @@ def proximity_filter(x: Bands, *, distance: Positive) -> Bands:
         for code in np.unique(codes):
             ours = codes == code
             others = KDTree(points[~ours])
-            gaps[ours] = others.query(points[ours], distance_upper_bound=distance + 1)[0]
-        return objects.least(gaps, runs) > distance
+            gaps[ours] = others.query(points[ours], distance_upper_bound=max_distance + 1)[0]
+        return objects.least(gaps, runs) > max_distance
 
     return _without(x, is_alone)
 
@@ -87,13 +79,13 @@ def object_table(x: Bands) -> LazyTable:
     """
     objects = find_objects(one_band(x, _ROLE), pixel_area(x).nodes[0])
     classes = tuple(x.bands[0].facts.get("classes", {}).items())
-    return LazyTable(derive(_tabulated, objects, classes))
+    return LazyTable(scene_value(_tabulated, objects, classes))
 
 
 def _without(x: Bands, fails: Callable[[Objects], Array]) -> Bands:
     band = one_band(x, _ROLE)
     objects = find_objects(band)
-    is_dropped = in_objects(band, objects, derive(fails, objects))
+    is_dropped = in_objects(band, objects, scene_value(fails, objects))
     kept = where(x, is_dropped, Bands.of(False if x.type.kind == "bool" else 0))
     classes = x.bands[0].facts.get("classes")
     return Bands([kept.bands[0]._replace(facts={"classes": classes} if classes else {})])

@@ -2,22 +2,19 @@
 
 import numpy as np
 
+from rasterflow import ArgumentError, DataError, Grid, GridError
 from rasterflow.extend import (
-    ArgumentError,
+    Array,
     Bands,
-    Coordinates,
-    DataError,
-    Grid,
-    GridError,
     Node,
     Resampling,
     WarpOp,
-    derive,
     grid_of,
     notice,
     operator,
     point_map,
-    sources_under,
+    raster_inputs,
+    scene_value,
     warp,
 )
 from rasterflow.operators.resample import PixelSize
@@ -76,25 +73,25 @@ def orthorectify(
     terrain: object = 0.0 if dem is None else dem.nodes[0]
     if dem is not None and dem.is_spatial:
         terrain = gathered(dem.nodes[0], rpc, raw, target)
-    told = derive(_stated_offset, height_offset, dem is not None, float(rpc.offsets[2]))
+    told = scene_value(_stated_offset, height_offset, dem is not None, float(rpc.offsets[2]))
     return x.map(lambda band: warp(op, band, target, rpc, terrain, told))
 
 
 def _sensor_of(x: Bands) -> tuple[Rpc, Grid]:
-    sources = [source for source in sources_under(x.nodes) if "rpcs" in source.sensor_model]
-    if not sources:
+    found = [(model["rpcs"], grid) for grid, model in raster_inputs(x) if "rpcs" in model]
+    if not found:
         raise DataError(
             "orthorectify needs RPCs, and this image has none.",
             "Keep the .RPB or _RPC.TXT file beside the image. If it is already on a map grid, "
             "use resample or coregister.",
         )
-    first = sources[0]
-    if any(each.sensor_model["rpcs"] != first.sensor_model["rpcs"] for each in sources):
+    rpcs, raw = found[0]
+    if any(other != rpcs for other, _ in found):
         raise DataError(
             "The image is made from inputs with different RPCs.",
             "Orthorectify each alone, and combine the results.",
         )
-    return Rpc.of(first.sensor_model["rpcs"]), first.grid
+    return Rpc.of(rpcs), raw
 
 
 def _stated_offset(offset: float | None, has_dem: bool, middle: float) -> float:
@@ -128,7 +125,7 @@ class _Projection:
             fields += point_map(start, terrain.grid)(xs, ys)
         self._lattice = Lattice(np.array(fields), step)
 
-    def __call__(self, columns: Coordinates, rows: Coordinates) -> tuple[Coordinates, Coordinates]:
+    def __call__(self, columns: Array, rows: Array) -> tuple[Array, Array]:
         fields, terrain = self._lattice.at(columns, rows), self._terrain
         heights = (
             terrain.at(*fields[2:])

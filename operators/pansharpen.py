@@ -6,20 +6,16 @@ from typing import Literal
 
 import numpy as np
 
+from rasterflow import ArgumentError, BandError, DataError, Grid, GridError
 from rasterflow.extend import (
     STATISTIC,
-    ArgumentError,
     Array,
-    BandError,
     Bands,
-    DataError,
-    Grid,
-    GridError,
-    derive,
     grid_of,
     notice,
     operator,
     point_map,
+    scene_value,
 )
 from rasterflow.operators.across_bands import band_sum, rounded_like
 from rasterflow.operators.arithmetic import sqrt
@@ -57,7 +53,7 @@ def pansharpen(ms: Bands, pan: Bands, *, method: Method = "hcs") -> Bands:
     if any(band.facts.get("qa") for band in ms.bands):
         raise BandError("A QA band cannot be sharpened.", "Leave it out.")
     # Grids are known only once the graph is planned, so the check rides on the result as a 1.
-    checked = derive(_require_finer, grid_of(*ms.nodes), grid_of(*pan.nodes), gives=STATISTIC)
+    checked = scene_value(_require_finer, grid_of(*ms.nodes), grid_of(*pan.nodes), gives=STATISTIC)
     sharp = _METHODS[method](ms, pan) * checked
     return rounded_like(sharp, ms.type).named(ms.names)
 
@@ -80,7 +76,7 @@ def _hyperspherical(ms: Bands, pan: Bands, *, is_smart: bool) -> Bands:
     smooth = (
         double(resample(_as_coarse(pan, ms), to=pan, method="cubic")) ** 2 if is_smart else sharp
     )
-    line = derive(
+    line = scene_value(
         _matching_line, scatter(Bands.of([squared, sharp, smooth])), minimum(squared), is_smart
     )
     gain, offset, floor = numbers(line, 3)
@@ -126,7 +122,7 @@ def _ratio(wanted: Bands, intensity: Bands) -> Bands:
 
 def _brovey(ms: Bands, pan: Bands) -> Bands:
     upsampled = resample(ms, to=pan, method="cubic")
-    weights = derive(_pan_weights, scatter(Bands.of([ms, _as_coarse(pan, ms)])))
+    weights = scene_value(_pan_weights, scatter(Bands.of([ms, _as_coarse(pan, ms)])))
     return upsampled * _ratio(pan, projected(upsampled, weights, 1))
 
 
@@ -134,8 +130,8 @@ def _gram_schmidt(ms: Bands, pan: Bands) -> Bands:
     """Swapping the first component for the pan and transforming back comes to this one sum."""
     upsampled = resample(ms, to=pan, method="cubic")
     moments = scatter(Bands.of([ms, _as_coarse(pan, ms)]))
-    gains = numbers(derive(_injection_gains, moments), len(ms))
-    return upsampled + gains * (pan - projected(upsampled, derive(_pan_weights, moments), 1))
+    gains = numbers(scene_value(_injection_gains, moments), len(ms))
+    return upsampled + gains * (pan - projected(upsampled, scene_value(_pan_weights, moments), 1))
 
 
 def _pan_weights(moments: Scatter) -> Array:

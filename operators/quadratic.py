@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from rasterflow import BandError
 from rasterflow.extend import (
-    FLOAT64,
     Array,
-    BandError,
     Bands,
     PixelOp,
     Signature,
-    derive,
     fraction,
     notice,
     operator,
     pixel,
+    scene_value,
 )
 from rasterflow.operators.alteration import FIT_SIZE, decorrelating, moments
 from rasterflow.operators.masks import self_mask
 from rasterflow.operators.support.label_index import one_band
 from rasterflow.operators.support.sampling import Seed, sample_pixels
+from rasterflow.operators.support.type_rules import FLOAT64
 
 _MOST_BANDS = 16
 _RIDGE = 1e-3  # the penalty on squared coefficients, for each pixel of the sample
@@ -33,20 +33,20 @@ _SETTLED = 1e-6
 
 
 @operator()
-def regression_residual(y: Bands, *, on: Bands, where: Bands, seed: Seed = 0) -> Bands:
-    """How far `y` lies from what a quadratic in the bands of `on` predicts.
+def regression_residual(x: Bands, *, on: Bands, within: Bands, seed: Seed = 0) -> Bands:
+    """How far `x` lies from what a quadratic in the bands of `on` predicts.
 
-    The fit uses a sample of the pixels `where` marks, such as those thought unchanged. The band
-    `distance` is in the units of `y`. The band `score` is in standard deviations, and allows for
+    The fit uses a sample of the pixels `within` marks, such as those thought unchanged. The band
+    `distance` is in the units of `x`. The band `score` is in standard deviations, and allows for
     some values of `on` predicting better than others. Give images whose bands have a variance near
     1, as from `whiten`.
     """
-    both = Bands.of([_checked(on), y])
-    trusted = Bands.of([both, self_mask(Bands.of(one_band(where, "`where`")))])
-    fit = derive(_regression, sample_pixels(trusted, size=FIT_SIZE, seed=seed), len(on))
+    both = Bands.of([_checked(on), x])
+    trusted = Bands.of([both, self_mask(Bands.of(one_band(within, "`within`")))])
+    fit = scene_value(_regression, sample_pixels(trusted, size=FIT_SIZE, seed=seed), len(on))
     signature = Signature(fraction(both.type), (FLOAT64,) * (len(both) + 1))
-    op = PixelOp("residual", _residual_formula(len(on), len(y)), lambda *_: signature)
-    lengths = [pixel(op, derive(_part, fit, index), *both.nodes) for index in range(2)]
+    op = PixelOp("residual", _residual_formula(len(on), len(x)), lambda *_: signature)
+    lengths = [pixel(op, scene_value(_part, fit, index), *both.nodes) for index in range(2)]
     return Bands.of(lengths).named(["distance", "score"])
 
 
@@ -60,7 +60,7 @@ def class_probability(x: Bands, labels: Bands, *, seed: Seed = 0) -> Bands:
     variance is near 1, as from `whiten`.
     """
     taught = Bands.of([_checked(x), one_band(labels, "`labels`")])
-    terms = derive(_logistic, sample_pixels(taught, size=FIT_SIZE, seed=seed))
+    terms = scene_value(_logistic, sample_pixels(taught, size=FIT_SIZE, seed=seed))
     signature = Signature(fraction(x.type), (FLOAT64,) * (len(x) + 1))
     op = PixelOp("class_probability", _probability, lambda *_: signature)
     return pixel(op, terms, *x.nodes).named(["probability"])
@@ -137,7 +137,7 @@ def _unfitted(name: str, rows: int, columns: int) -> Array:
 
 
 def _regression(pixels: Array, split: int) -> tuple[Array, Array]:
-    """Terms for the distance and for the score. The pixels' last column is `where`."""
+    """Terms for the distance and for the score. The pixels' last column is `within`."""
     targets = pixels[:, split:-1]
     count = targets.shape[1]
     if not len(pixels):

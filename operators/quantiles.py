@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rasterflow.extend import STATISTIC, Bands, Check, Node, derive, operator
+from rasterflow.extend import STATISTIC, Bands, Check, Node, operator, scene_value
 from rasterflow.operators.statistics import noticing_empty
 from rasterflow.operators.support.distribution import Distribution, ask
 
@@ -30,7 +30,7 @@ def percentiles(x: Bands, percents: Sequence[float]) -> list[Bands]:
 
     def one(band: Node, index: int) -> Node:
         answers = ask("percentile", _percentiles, band, tuple(percents))
-        return derive(_pick, answers, index, gives=STATISTIC)
+        return scene_value(_pick, answers, index, gives=STATISTIC)
 
     return [x.map(lambda band, i=i: one(band, i)) for i in range(len(percents))]  # type: ignore[misc]
 

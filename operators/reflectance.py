@@ -5,19 +5,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+from rasterflow import ArgumentError, BandError, DataError
 from rasterflow.extend import (
     STATISTIC,
-    ArgumentError,
     Band,
-    BandError,
     Bands,
     Check,
-    DataError,
-    derive,
-    labels,
-    listing,
+    comma_list,
     notice,
     operator,
+    scene_value,
 )
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.normalize import linear
@@ -115,7 +112,7 @@ def _for_each_band(x: Bands, values: float | list[float], option: str) -> Sequen
     if len(values) != len(x):
         raise ArgumentError(
             f"`{option}` has {len(values)} values for {len(x)} bands.",
-            f"Give one for each of {listing(labels(x.names))}.",
+            f"Give one for each of {comma_list(x.display_names)}.",
         )
     return values
 
@@ -190,7 +187,7 @@ def _described_by(x: Bands, metadata: Bands) -> Bands:
     else:
         models = list(metadata.bands)
         if len(x) > 1:
-            notice(f"The bands have no names, and are taken to be {listing(metadata.names)}.")
+            notice(f"The bands have no names, and are taken to be {comma_list(metadata.names)}.")
     return Bands(list(map(_as_product, x.bands, models)))
 
 
@@ -203,7 +200,7 @@ def _namesake(name: str | None, metadata: Bands) -> Band:
             continue
     raise BandError(
         f"The metadata has no band {name}." if name else "The stack's bands have no names.",
-        f"Name them as FILE#red,nir or with rename(), from {listing(metadata.all_names)}.",
+        f"Name them as FILE#red,nir or with rename(), from {comma_list(metadata.all_names)}.",
     )
 
 
@@ -214,7 +211,7 @@ def _as_product(band: Band, model: Band) -> Band:
     if model.facts["fill"] is not None:
         stored = update_mask(stored, stored != model.facts["fill"])
     if not stored.type.is_whole:
-        stored = stored * derive(_unless_converted, mean(stored), gives=STATISTIC)
+        stored = stored * scene_value(_unless_converted, mean(stored), gives=STATISTIC)
     facts = {key: value for key, value in model.facts.items() if key != "is_reflectance"}
     return Band(stored.nodes[0], model.name, stored.nodes[0], facts)
 

@@ -1,38 +1,35 @@
 """Measuring and removing the misregistration between two images."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
 
+from rasterflow import ArgumentError, Grid
 from rasterflow.extend import (
     DOUBLE,
-    FLOAT64,
     SINGLE,
-    ArgumentError,
     Array,
     Bands,
     Check,
-    Coordinates,
-    Grid,
     LazyTable,
     Node,
     PixelOp,
-    PointMap,
     Rect,
     ReduceOp,
     Resampling,
     Signature,
     Table,
     WarpOp,
-    derive,
-    draw,
+    from_grid,
     grid_of,
     notice,
     operator,
     pixel,
     point_map,
     reduce,
+    scene_value,
     warp,
 )
 from rasterflow.operators.across_bands import band_mean
@@ -46,6 +43,7 @@ from rasterflow.operators.support.tie_points import (
     registered,
 )
 from rasterflow.operators.support.tie_surfaces import Fit
+from rasterflow.operators.support.type_rules import FLOAT64
 
 TieWindow = Annotated[int, Check(lambda width: 16 <= width <= 256, "a width from 16 to 256")]
 Cycles = Annotated[int, Check(lambda count: 1 <= count <= 5, "a whole number from 1 to 5")]
@@ -60,54 +58,57 @@ def coregister(
     *,
     to: Bands,
     fit: Fit = "auto",
-    window: TieWindow = 48,
+    tie_window: TieWindow = 48,
     cycles: Cycles = 2,
     method: Resampling = "cubic",
     like: Bands | None = None,
 ) -> Bands:
     """`moving` on the grid of `to`, shifted and bent to match it to a fraction of a pixel.
 
-    Tie points are found by FFT correlation in windows, outliers are dropped, and a surface is
-    fitted; each further cycle measures what is left. `fit="auto"` takes the surface that best
-    predicts points left out of it, and a notice gives that error. Too few tie points is an error.
+    Tie points are found by FFT correlation in squares `tie_window` pixels wide, outliers are
+    dropped, and a surface is fitted; each further cycle measures what is left. `fit="auto"` takes
+    the surface that best predicts points left out of it, and a notice gives that error. Too few
+    tie points is an error.
 
     The images may differ in sensor, bands, pixel size and CRS, and lie up to about 60 pixels
     apart. With `like`, that image is matched in place of `moving`, which is moved as it would be:
     use it for a mask or classes, with `method="nearest"`. Chained warps are sampled once.
     """
     matched = moving if like is None else like
-    field = derive(_announced, _registration(matched, to, fit, window, cycles))
+    field = scene_value(_announced, _registration(matched, to, fit, tie_window, cycles))
     op = WarpOp("coregister", method, _given_grid, _displaced)
     return moving.map(lambda band: warp(op, band, grid_of(*to.nodes), field))
 
 
 @operator()
 def displacement(
-    moving: Bands, *, to: Bands, fit: Fit = "auto", window: TieWindow = 48, cycles: Cycles = 2
+    moving: Bands, *, to: Bands, fit: Fit = "auto", tie_window: TieWindow = 48, cycles: Cycles = 2
 ) -> Bands:
     """Bands dx and dy, such that moving(column + dx, row + dy) shows what to(column, row) does.
 
     They are on the grid of `to`, in its pixels, and count from where georeferencing puts
     `moving`. This is the field that `coregister` removes, and the options are the same.
     """
-    field = derive(_announced, _registration(moving, to, fit, window, cycles))
-    columns = draw("column", _columns, to.nodes, gives=DOUBLE)
-    rows = draw("row", _rows, to.nodes, gives=DOUBLE)
-    step = derive(_step, field, gives=DOUBLE)
-    parts = [pixel(_FIELD, derive(_component, field, axis), step, columns, rows) for axis in (0, 1)]
+    field = scene_value(_announced, _registration(moving, to, fit, tie_window, cycles))
+    columns = from_grid("column", _columns, to.nodes, gives=DOUBLE)
+    rows = from_grid("row", _rows, to.nodes, gives=DOUBLE)
+    step = scene_value(_step, field, gives=DOUBLE)
+    parts = [
+        pixel(_FIELD, scene_value(_component, field, axis), step, columns, rows) for axis in (0, 1)
+    ]
     return Bands.of(parts).named(["dx", "dy"])
 
 
 @operator()
 def registration_error(
-    moving: Bands, *, to: Bands, fit: Fit = "auto", window: TieWindow = 48, cycles: Cycles = 2
+    moving: Bands, *, to: Bands, fit: Fit = "auto", tie_window: TieWindow = 48, cycles: Cycles = 2
 ) -> LazyTable:
     """A table of how well `coregister` does with the same options, in pixels of `to`.
 
     It gives the fit, the counts of usable windows, clear matches and tie points kept, their mean
     dx and dy, their RMS displacement (`rmse_before`), and `rmse` on points left out of the fit.
     """
-    return LazyTable(derive(_summary, _registration(moving, to, fit, window, cycles)))
+    return LazyTable(scene_value(_summary, _registration(moving, to, fit, tie_window, cycles)))
 
 
 def _registration(moving: Bands, to: Bands, fit: Fit, window: int, cycles: int) -> Node:
@@ -123,10 +124,12 @@ def _registration(moving: Bands, to: Bands, fit: Fit, window: int, cycles: int) 
         corrected = warp(op, moving_grey, grid_of(reference_grey), prior)
         return reduce(_TIE_POINTS, [reference_grey, corrected], prior, width)
 
-    field = derive(first_guess, measured(derive(no_displacement, reference_grid), None, "bilinear"))
+    field = scene_value(
+        first_guess, measured(scene_value(no_displacement, reference_grid), None, "bilinear")
+    )
     for _ in range(cycles):
-        registration = derive(registered, measured(field, window, "cubic"), fit)
-        field = derive(_field, registration)
+        registration = scene_value(registered, measured(field, window, "cubic"), fit)
+        field = scene_value(_field, registration)
     return registration
 
 
@@ -152,10 +155,10 @@ def _given_grid(_source: Grid, to: Grid) -> Grid:
     return to
 
 
-def _displaced(start: Grid, end: Grid, field: Field) -> PointMap:
+def _displaced(start: Grid, end: Grid, field: Field) -> Callable[..., tuple[Array, Array]]:
     to_reference, to_source = point_map(start, field.grid), point_map(field.grid, end)
 
-    def locate(columns: Coordinates, rows: Coordinates) -> tuple[Coordinates, Coordinates]:
+    def locate(columns: Array, rows: Array) -> tuple[Array, Array]:
         xs, ys = to_reference(columns, rows)
         dx, dy = field.lattice.at(xs, ys)
         return to_source(xs + dx, ys + dy)

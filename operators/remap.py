@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from rasterflow.extend import (
-    FLOAT64,
-    ArgumentError,
-    Array,
-    Bands,
-    PixelOp,
-    Signature,
-    derive,
-    operator,
-    pixel,
-    precision_of,
-)
+from rasterflow import ArgumentError
+from rasterflow.extend import Array, Bands, PixelOp, Signature, operator, pixel, scene_value
 from rasterflow.operators.clip import class_code
 from rasterflow.operators.masks import is_valid, unmask, update_mask
-from rasterflow.operators.named_classes import check_code
+from rasterflow.operators.support.named_classes import check_code
+from rasterflow.operators.support.type_rules import FLOAT64, precision_of
 
 _EXACT_IN_FLOAT64 = 2**53
 
@@ -67,7 +58,7 @@ def remap(
             "paired",
             takes_codes=True,
         )
-        return pixel(op, band, derive(lambda: table))
+        return pixel(op, band, scene_value(lambda: table))
 
     result = x.map(lambda node: remapped(Bands.of(node)))
     if default is None:

@@ -2,17 +2,8 @@
 
 from typing import Annotated
 
-from rasterflow.extend import (
-    ArgumentError,
-    Bands,
-    Check,
-    Grid,
-    Resampling,
-    WarpOp,
-    grid_of,
-    operator,
-    warp,
-)
+from rasterflow import ArgumentError, Grid
+from rasterflow.extend import Bands, Check, Resampling, WarpOp, grid_of, operator, warp
 
 PixelSize = Annotated[float, Check(lambda size: size > 0, "a pixel size above 0")]
 

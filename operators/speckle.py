@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rasterflow.extend import (
-    FLOAT64,
     SINGLE,
     STATISTIC,
     Array,
@@ -13,15 +12,16 @@ from rasterflow.extend import (
     PixelOp,
     Signature,
     WindowOp,
-    derive,
     operator,
     pixel,
+    scene_value,
     window,
 )
 from rasterflow.operators.across_bands import band_mean
 from rasterflow.operators.multiscale import multiscale_mean
 from rasterflow.operators.statistics import mean
 from rasterflow.operators.support.sampling import sample_pixels
+from rasterflow.operators.support.type_rules import FLOAT64
 
 _PATCH = 7
 _SMOOTHEST = 10  # percent of the patches: few enough to hold no edges
@@ -41,7 +41,7 @@ def speckle(x: Bands) -> Bands:
     grey = band_mean(x)
     grain = window(_GRAIN, grey.nodes, gives=grey.type)
     patches = sample_pixels(multiscale_mean(Bands.of([grain, grey]), windows=[_PATCH]))
-    return Bands.of(derive(_relative_grain, patches, gives=STATISTIC))
+    return Bands.of(scene_value(_relative_grain, patches, gives=STATISTIC))
 
 
 def _grain(pixels: Array, _scratch: Array) -> float:

@@ -16,12 +16,12 @@ from rasterflow.extend import (
     ReduceOp,
     Reducer,
     Tile,
-    derive,
     integer,
     native_sums,
     notice,
     operator,
     reduce,
+    scene_value,
 )
 
 Value = TypeVar("Value")
@@ -88,7 +88,7 @@ _MOMENTS = ReduceOp("moments", _Moments)
 
 
 def _statistic(band: Node, function: Callable[[Moments], object], gives: PixelType) -> Node:
-    return derive(function, reduce(_MOMENTS, [band]), gives=gives)
+    return scene_value(function, reduce(_MOMENTS, [band]), gives=gives)
 
 
 def _mean(moments: Moments) -> float | None:

@@ -6,18 +6,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from rasterflow import BandError, Grid, GridError
 from rasterflow.extend import (
     SINGLE,
     Array,
-    BandError,
     Bands,
     Check,
-    Grid,
-    GridError,
     Rect,
     WindowOp,
-    draw,
     fraction,
+    from_grid,
     notice,
     operator,
     window,
@@ -38,15 +36,17 @@ def slope(dem: Bands) -> Bands:
     """
     if len(dem) != 1:
         raise BandError(f"slope() takes one band of heights, not {len(dem)}.", "Select it: x[0].")
-    metric = [draw("ground distance", _painter(term), dem.nodes, gives=SINGLE) for term in range(3)]
+    metric = [
+        from_grid("ground distance", _painter(term), dem.nodes, gives=SINGLE) for term in range(3)
+    ]
     op = WindowOp("slope", _steepness, 1)
     return Bands.of(window(op, [*dem.nodes, *metric], gives=fraction(dem.type))).named(["slope"])
 
 
 @operator()
-def relief_mask(dem: Bands, *, angle: Angle = 15.0) -> Bands:
-    """True where the ground is steeper than `angle` degrees, and so tends to be misregistered."""
-    return (slope(dem) > angle).named(["relief"])
+def relief_mask(dem: Bands, *, max_slope: Angle = 15) -> Bands:
+    """True where the ground is steeper than `max_slope` degrees, and so is hard to register."""
+    return (slope(dem) > max_slope).named(["relief"])
 
 
 def _rise(before: float, middle: float, after: float) -> float:

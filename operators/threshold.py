@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rasterflow.extend import STATISTIC, Bands, derive, notice, operator
+from rasterflow.extend import STATISTIC, Bands, notice, operator, scene_value
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.statistics import count, noticing_empty, scene_sum
 from rasterflow.operators.support.distribution import Distribution, Question, ask
@@ -40,7 +40,9 @@ def threshold_by(name: str, question: Question, x: Bands, *parameters: object) -
         return question(values, *arguments)
 
     return x.map(
-        lambda band: derive(noticing_empty, ask(name, guarded, band, *parameters), gives=STATISTIC)
+        lambda band: scene_value(
+            noticing_empty, ask(name, guarded, band, *parameters), gives=STATISTIC
+        )
     )
 
 
@@ -70,10 +72,10 @@ def _otsu(values: Distribution) -> tuple[float, list[int]]:
 
 
 @operator()
-def separation(x: Bands, side: Bands) -> Bands:
-    """How far the mean of `x` where `side` is true lies from its mean elsewhere.
+def separation(x: Bands, mask: Bands) -> Bands:
+    """How far the mean of `x` where `mask` is true lies from its mean elsewhere.
 
     A small value says that a threshold has split noise. It is masked if either side is empty.
     """
-    parts = update_mask(x, side), update_mask(x, side == 0)
+    parts = update_mask(x, mask), update_mask(x, mask == 0)
     return abs(scene_sum(parts[0]) / count(parts[0]) - scene_sum(parts[1]) / count(parts[1]))

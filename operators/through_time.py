@@ -9,17 +9,16 @@ import functools
 from collections.abc import Callable
 from typing import Annotated
 
+from rasterflow import ArgumentError, DataError
 from rasterflow.extend import (
-    ArgumentError,
     Bands,
     Check,
     Collection,
-    DataError,
     Scene,
-    listing,
+    comma_list,
+    on_union_grid,
     operator,
     paired,
-    unite,
 )
 from rasterflow.operators.across_bands import (
     band_count,
@@ -106,13 +105,15 @@ def _through_time(scenes: Collection, reducer: Callable[[Bands], Bands]) -> Band
     if len({len(scene.image()) for scene in scenes.scenes}) > 1:
         raise ArgumentError("The scenes differ in their bands.", "Select the same ones with map().")
     columns = zip(*(image.nodes for image in images), strict=True)
-    return Bands.of([unite(reducer(Bands.of(column))) for column in columns]).named(images[0].names)
+    return Bands.of([on_union_grid(reducer(Bands.of(column))) for column in columns]).named(
+        images[0].names
+    )
 
 
 def _dates(scenes: Collection) -> list[datetime.date]:
     if undated := [scene.label for scene in scenes.scenes if scene.date is None]:
         raise DataError(
-            f"These scenes have no date: {listing(undated)}.",
+            f"These scenes have no date: {comma_list(undated)}.",
             "Put it in their names, as in 2024-06-30 or 20240630, or give dates= in Python.",
         )
     return [scene.date for scene in scenes.scenes if scene.date]

@@ -6,7 +6,7 @@ any type. Masked pixels are skipped and stay masked, as do pixels with no label.
 
 from collections.abc import Callable
 
-from rasterflow.extend import Bands, Node, PixelType, derive, fraction, integer, operator
+from rasterflow.extend import Bands, Node, PixelType, fraction, integer, operator, scene_value
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.support import zones
 from rasterflow.operators.support.label_index import one_band
@@ -23,7 +23,7 @@ def zonal(
     rows = zone_rows(band, found)
 
     def paint(number: int, node: Node) -> Bands:
-        column = derive(lambda known: known.column(number, statistic), found)
+        column = scene_value(lambda known: known.column(number, statistic), found)
         return mask_like(painted(rows, column, gives(node.type)), Bands.of(node))
 
     return Bands.of([paint(*each) for each in enumerate(x.nodes)]).named(x.names)
@@ -89,7 +89,7 @@ def region_size(labels: Bands) -> Bands:
 
     def sizes(band: Node) -> Bands:
         found = summarise(band)
-        column = derive(lambda known: known.sizes, found)
+        column = scene_value(lambda known: known.sizes, found)
         return painted(zone_rows(band, found), column, _count_type(band.type))
 
     return labels.map(sizes)

@@ -13,11 +13,11 @@ from rasterflow.extend import (
     RegionOp,
     Storage,
     Workspace,
-    derive,
     fraction,
     native,
     operator,
     region,
+    scene_value,
 )
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.support.label_index import as_codes, one_band
@@ -75,7 +75,7 @@ def _ranked(name: str, band: Node, labels: Bands, gives: PixelType) -> Node:
     one_band(labels)
     zone = mask_like(labels.map(as_codes), Bands.of(band)).nodes[0]
     found = summarise(zone)
-    sizes = derive(lambda known: known.sizes, found)
+    sizes = scene_value(lambda known: known.sizes, found)
     bands = [zone_rows(zone, found).nodes[0], band]
     return region(
         RegionOp(name, _rank), bands, name, sizes, Storage.exact(gives).nodata, gives=gives

@@ -5,15 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rasterflow.extend import (
-    Array,
-    Bands,
-    LazyTable,
-    Node,
-    Table,
-    derive,
-    operator,
-)
+from rasterflow.extend import Array, Bands, LazyTable, Node, Table, operator, scene_value
 from rasterflow.operators.area import SQUARE_METRES_PER_HECTARE, pixel_area
 from rasterflow.operators.bands import stack
 from rasterflow.operators.masks import mask_like
@@ -93,7 +85,7 @@ def zonal_table(x: Bands, labels: Bands) -> LazyTable:
                 columns[prefix + name] = _cells(found.column(place, statistic), is_whole=is_whole)
         return _table(columns, np.argsort(names))
 
-    return LazyTable(derive(tabulate, summarise(band, wanted)))
+    return LazyTable(scene_value(tabulate, summarise(band, wanted)))
 
 
 @operator()
@@ -118,4 +110,4 @@ def crosstab(a: Bands, b: Bands) -> LazyTable:
         return _table(columns, np.lexsort((new, old)))
 
     pairs = summarise(pair.nodes[0], [(pixel_area(pair).nodes[0], SUMS)])
-    return LazyTable(derive(tabulate, pairs, firsts, seconds))
+    return LazyTable(scene_value(tabulate, pairs, firsts, seconds))

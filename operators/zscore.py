@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rasterflow.extend import DOUBLE, STATISTIC, Array, Bands, Node, derive, notice, operator
+from rasterflow.extend import DOUBLE, STATISTIC, Array, Bands, Node, notice, operator, scene_value
 from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.maths import double
 from rasterflow.operators.statistics import mean, std
@@ -27,7 +27,7 @@ def zscore(x: Bands, *, by: Bands | None = None) -> Bands:
     """
     if by is None:
         centres = mean(x).nodes
-        spreads = tuple(derive(_divisor, each, gives=STATISTIC) for each in std(x).nodes)
+        spreads = tuple(scene_value(_divisor, each, gives=STATISTIC) for each in std(x).nodes)
     else:
         centres, spreads = _by_class(x, one_band(by, "`by`"))
     scores = [
@@ -48,7 +48,9 @@ def _by_class(x: Bands, classes: Node) -> tuple[tuple[Node, ...], tuple[Node, ..
     found = summarise(classes, [(band, MOMENTS) for band in x.nodes])
     rows = zone_rows(classes, found)
     centres, spreads = (
-        Bands.of([painted(rows, derive(column, found, n), DOUBLE) for n in range(len(x))]).nodes
+        Bands.of(
+            [painted(rows, scene_value(column, found, n), DOUBLE) for n in range(len(x))]
+        ).nodes
         for column in (_class_means, _class_divisors)
     )
     return centres, spreads

@@ -106,7 +106,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     return f"Did you mean `{meant}`? {otherwise}".strip() if meant else otherwise
 
 
-def listing(names: Iterable[object], most: int = 24) -> str:
+def comma_list(names: Iterable[object], most: int = 24) -> str:
     """Join names for a message, cutting a long list short."""
     words = [str(name) for name in names]
     rest = [f"… ({len(words)} in all)"] if len(words) > most else []

@@ -1,24 +1,26 @@
-"""What operators are written with. The built-in ones use nothing else; see docs/architecture.md."""
+"""What operators are written with; docs/extending.md is generated from it.
 
-from rasterflow.errors import ArgumentError, BandError, DataError, GridError, listing
+The built-in operators use nothing else, but for `Grid` and the errors of `rasterflow` itself.
+"""
+
+from rasterflow.errors import comma_list
 from rasterflow.graph.bands import Band, Bands, paired
 from rasterflow.graph.build import (
-    STATISTIC,
-    derive,
-    draw,
+    from_grid,
     grid_of,
+    on_union_grid,
     pixel,
+    raster_inputs,
     reduce,
     region,
+    scene_value,
     sliding,
-    unite,
     warp,
     window,
 )
 from rasterflow.graph.collection import Collection, Scene
 from rasterflow.graph.declare import Check, operator
-from rasterflow.graph.geometry import Coordinates, PointMap, point_map
-from rasterflow.graph.grid import Grid
+from rasterflow.graph.geometry import point_map
 from rasterflow.graph.kinds import (
     PixelOp,
     ReduceOp,
@@ -31,104 +33,39 @@ from rasterflow.graph.kinds import (
     WindowOp,
     Workspace,
 )
-from rasterflow.graph.leaves import sources_under
-from rasterflow.graph.names import labels
 from rasterflow.graph.node import Node
 from rasterflow.graph.rect import Rect
-from rasterflow.graph.registry import offer_modules
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.graph.table import LazyTable, Table
 from rasterflow.graph.types import (
-    BOOL,
     DOUBLE,
-    FLOAT32,
-    FLOAT64,
-    INT32,
-    INT64,
     SINGLE,
+    STATISTIC,
     PixelType,
     Precision,
     Signature,
     boolean,
     common_type,
     fraction,
-    gives_boolean,
-    gives_fraction,
-    gives_range,
-    giving,
     integer,
-    precision_of,
 )
 from rasterflow.kernel.native import native, native_sums
 from rasterflow.notices import notice
 
-__all__ = [
-    "BOOL",
-    "DOUBLE",
-    "FLOAT32",
-    "FLOAT64",
-    "INT32",
-    "INT64",
-    "SINGLE",
-    "STATISTIC",
-    "ArgumentError",
-    "Array",
-    "Band",
-    "BandError",
-    "Bands",
-    "Check",
-    "Collection",
-    "Coordinates",
-    "DataError",
-    "Grid",
-    "GridError",
-    "LazyTable",
-    "Node",
-    "PixelOp",
-    "PixelType",
-    "PointMap",
-    "Precision",
-    "Rect",
-    "ReduceOp",
-    "Reducer",
-    "RegionOp",
-    "Resampling",
-    "Scene",
-    "Signature",
-    "SlidingOp",
-    "Storage",
-    "Table",
-    "Tile",
-    "WarpOp",
-    "WindowOp",
-    "Workspace",
-    "boolean",
-    "common_type",
-    "derive",
-    "draw",
-    "fraction",
-    "gives_boolean",
-    "gives_fraction",
-    "gives_range",
-    "giving",
-    "grid_of",
-    "integer",
-    "labels",
-    "listing",
-    "native",
-    "native_sums",
-    "notice",
-    "offer_modules",
-    "operator",
-    "paired",
-    "pixel",
-    "point_map",
-    "precision_of",
-    "reduce",
-    "region",
-    "sliding",
-    "sources_under",
-    "unite",
-    "warp",
-    "window",
-]
+__all__ = [  # noqa: RUF022
+    # Declaring an operator
+    "operator", "Check", "notice", "comma_list",
+    # What operators take and give
+    "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
+    # The kinds of operator
+    "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
+    "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
+    "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
+    # Grids
+    "grid_of", "from_grid", "on_union_grid", "point_map", "raster_inputs", "Rect",
+    # Types
+    "PixelType", "Precision", "SINGLE", "DOUBLE", "STATISTIC",
+    "boolean", "integer", "fraction", "common_type", "Signature",
+    # Arrays
+    "Array", "Storage", "native", "native_sums",
+]  # fmt: skip

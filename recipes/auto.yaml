@@ -45,8 +45,8 @@ steps:
   # Evidence 3: neither date predicts the other, by a curve fitted where the first two see nothing.
   suspicion: multiscale_mean(fuse_evidence(stack(linear, texture)), windows=[5, 19])
   stable: suspicion <= otsu(suspicion)
-  forward: regression_residual(new, on=old, where=stable)
-  backward: regression_residual(old, on=new, where=stable)
+  forward: regression_residual(new, on=old, within=stable)
+  backward: regression_residual(old, on=new, within=stable)
   nonlinear: hypot(forward.score, backward.score)
 
   # A misfit within the local contrast is what a shift of under a pixel leaves, so it is ordinary.

@@ -9,14 +9,14 @@ references: ["Key and Benson (2006), Landscape Assessment, in FIREMON, RMRS-GTR-
 inputs:
   before: {type: image, doc: Reflectance or a sensor product from before the fire.}
   after: {type: image, doc: The same from after it.}
-  before_metadata: {type: image, optional: true, doc: The product that a plain stack came from.}
-  after_metadata: {type: image, optional: true, doc: The same for the later stack.}
+  metadata_before: {type: image, optional: true, doc: The product that a plain stack came from.}
+  metadata_after: {type: image, optional: true, doc: The same for the later stack.}
 parameters:
   threshold: {type: number, default: 0.1, doc: Burnt ground has a dNBR of at least this.}
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
-  first: "given(before_metadata) ? reflectance(before, metadata=before_metadata) : before"
-  second: "given(after_metadata) ? reflectance(after, metadata=after_metadata) : after"
+  first: "given(metadata_before) ? reflectance(before, metadata=metadata_before) : before"
+  second: "given(metadata_after) ? reflectance(after, metadata=metadata_after) : after"
   earlier: nbr(first)
   unaligned: nbr(second)
   later: "coregister ? coregister(unaligned, to=first, like=second) : unaligned"
@@ -25,8 +25,8 @@ steps:
   # 0 unburnt, 1 low, 2 moderate to low, 3 moderate to high, 4 high
   severity: change * (1 + (dnbr >= 0.27) + (dnbr >= 0.44) + (dnbr >= 0.66))
   severity_areas: zonal_table(dnbr, severity)
-outputs: [dnbr, change, severity, severity_areas]
-report: {images: [first, second], score: dnbr}
+outputs: [dnbr, threshold, change, severity, severity_areas]
+report: {images: [first, second], score: dnbr, thresholds: [threshold]}
 tests:
   - name: each class of severity, and regrowth
     inputs:

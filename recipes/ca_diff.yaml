@@ -37,15 +37,15 @@ steps:
   unmatched: "alike ? later : band_mean(later)"
   new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
   difference: ca_transform(new, like=old)[0] - ca_transform(old)[0]
-  centre: mean(difference)
+  mean_difference: mean(difference)
   spread: std(difference)
   threshold: deviations * spread
-  low: centre - threshold
-  high: centre + threshold
-  change: abs(difference - centre) > threshold
+  low: mean_difference - threshold
+  high: mean_difference + threshold
+  change: abs(difference - mean_difference) > threshold
   eigenvalues_before: ca_eigenvalues(old)
   eigenvalues_after: ca_eigenvalues(new)
-outputs: [difference, centre, threshold, change, eigenvalues_before, eigenvalues_after]
+outputs: [difference, mean_difference, threshold, change, eigenvalues_before, eigenvalues_after]
 warnings:
   - when: not alike
     message: >

@@ -18,7 +18,7 @@ parameters:
     type: number
     optional: true
     min: 0
-    doc: Change is a distance above this. Otsu's method picks one if it is not given.
+    doc: Change is a magnitude above this. Otsu's method picks one if it is not given.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
@@ -29,28 +29,28 @@ steps:
   unmatched: "alike ? later : band_mean(later)"
   new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
   difference: new - old
-  distance: magnitude(difference)
-  threshold: otsu(distance)
-  change: distance > threshold
-outputs: [difference, distance, threshold, change]
+  magnitude: magnitude(difference)
+  threshold: otsu(magnitude)
+  change: magnitude > threshold
+outputs: [difference, magnitude, threshold, change]
 warnings:
   - when: not alike
     message: >
       The images differ in their number of bands, so only their band means were compared.
       Select the bands that both have, if there are any.
-  - when: not given(threshold) and separation(distance, change) < 0.25 * magnitude(std(old))
+  - when: not given(threshold) and separation(magnitude, change) < 0.25 * magnitude(std(old))
     message: >
       The two sides of the automatic threshold barely differ, so the map may show only noise.
-      Look at the distance, and give threshold=….
-report: {images: [earlier, later], score: distance, thresholds: [threshold]}
+      Look at the magnitude, and give threshold=….
+report: {images: [earlier, later], score: magnitude, thresholds: [threshold]}
 tests:
-  - name: the distance is taken over all bands
+  - name: the magnitude is taken over all bands
     inputs:
       before: [[[1, 5, 9]], [[2, 6, 9]]]
       after: [[[1, 2, null]], [[2, 10, 9]]]
     expect:
       difference: [[0, -3, null], [0, 4, null]]
-      distance: [0, 5, null]
+      magnitude: [0, 5, null]
       change: [false, true, null]
   - name: normalising removes a gain and an offset
     inputs:
@@ -58,5 +58,5 @@ tests:
       after: [[15, 25, 35]]
     parameters: {normalize: true, threshold: 0.1}
     expect:
-      distance: [0, 0, 0]
+      magnitude: [0, 0, 0]
       change: [false, false, false]

@@ -21,7 +21,7 @@ parameters:
   height_offset: {type: number, optional: true, doc: "The geoid's height in metres, added to the dem to orthorectify."}
   coregister: {type: boolean, default: true, doc: Register the later image to the earlier.}
   max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
-  clouds: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  cloud_mask: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
   ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
   deviations: {type: number, default: 3, min: 0, doc: The automatic threshold in standard deviations of the difference.}
   threshold:
@@ -39,10 +39,12 @@ steps:
     [mapped(grey(calibrated(before))), mapped(grey(calibrated(after)))]
   earlier: "given(base) ? coregister(pair[0], to=base) : pair[0]"
   later: "coregister ? coregister(pair[1], to=earlier) : pair[1]"
-  steep: "given(dem) && max_slope < 90 ? unmask(relief_mask(dem, angle=max_slope), false) : false"
+  pan_before: earlier
+  pan_after: later
+  steep: "given(dem) && max_slope < 90 ? unmask(relief_mask(dem, max_slope=max_slope), false) : false"
   hidden: |
     def obscured(x) = cloud_mask(x) || shadow_mask(x)
-    clouds ? obscured(earlier) || obscured(later) : false
+    cloud_mask ? obscured(earlier) || obscured(later) : false
   old: update_mask(mask_like(earlier, later), !(steep || hidden))
   matched: normalize(mask_like(later, old), to=old)
   difference: '(ring ? normalize(matched, to=old, method="ring") : matched) - old'
@@ -50,7 +52,12 @@ steps:
   # Images that differ only by a gain still differ by rounding.
   threshold: max(deviations * std(difference), 1e-4 * std(old))
   change: contrast > threshold
-outputs: [earlier, later, contrast, threshold, change]
+outputs:
+  pan_before: {doc: "The earlier band, as it was compared."}
+  pan_after: {doc: "The later band, registered to it."}
+  contrast:
+  threshold:
+  change:
 warnings:
   # The tail of normal noise reaches on average 0.3 standard deviations past a cut at 3.
   - when: not given(threshold) and sum(max(contrast - threshold, 0)) < 0.5 * std(difference) * sum(change)

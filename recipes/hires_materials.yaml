@@ -31,7 +31,7 @@ parameters:
   height_offset: {type: number, optional: true, doc: "The geoid's height in metres, added to the dem to orthorectify."}
   coregister: {type: boolean, default: true, doc: Register the later images to the earlier.}
   max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
-  clouds: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  cloud_mask: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
   ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
   deviations:
     type: number
@@ -43,20 +43,21 @@ parameters:
     optional: true
     min: 0
     doc: Only a contrast above this, in the earlier image's units, is classified.
-  sharpen:
+  pansharpen: {type: boolean, default: true, doc: Sharpen the bands with the pan. Turn it off if they are as fine already.}
+  pansharpen_method:
     type: string
     default: hcs
-    choices: [hcs, hcs_naive, brovey, gram_schmidt, none]
-    doc: How the bands are pan-sharpened. Bands as fine as the pan need none.
+    choices: [hcs, hcs_naive, brovey, gram_schmidt]
+    doc: How `pansharpen` does so.
   clusters: {type: integer, default: 8, min: 0, max: 255, doc: Clusters of background. 0 uses no background.}
   cover: {type: number, default: 0.4, min: 0.05, max: 1, doc: The least share of a multispectral pixel that an object fills. 1 takes the library as it is.}
-  pairs: {type: integer, default: 3, min: 0, max: 16, doc: Normalised differences to classify by. 0 uses the bands themselves.}
+  pair_count: {type: integer, default: 3, min: 0, max: 16, doc: Normalised differences to classify by. 0 uses the bands themselves.}
   spread: {type: number, default: 0.05, min: 0, max: 1, doc: "A single spectrum's standard deviation, as a share of its mean."}
-  max_distance: {type: number, default: 5, min: 0.1, doc: A pixel more standard deviations than this from its material is not it.}
+  max_deviations: {type: number, default: 5, min: 0.1, doc: A pixel more standard deviations than this from its material is not it.}
   min_size: {type: integer, default: 4, min: 0, doc: The fewest pixels of an object.}
   max_size: {type: integer, optional: true, min: 1, doc: The most pixels of an object.}
   max_thinness: {type: number, default: 0.7, min: 0.001, doc: The greatest diameter over area. 2 passes any shape.}
-  proximity: {type: number, optional: true, min: 1, doc: Keep only objects within this many pixels of another material.}
+  max_distance: {type: number, optional: true, min: 1, doc: Keep only objects within this many pixels of another material.}
   seed: {type: integer, default: 0, min: 0, doc: "Seeds the samples, the clusters and the search for pairs."}
 steps:
   heights: "given(dem) ? dem : nodata"
@@ -72,31 +73,31 @@ steps:
   bands: images[2:]
   found: |
     areas(before=images[0], after=pan, base=given(base) ? base : nodata, dem=heights,
-          coregister=coregister, max_slope=max_slope, clouds=clouds, ring=ring,
+          coregister=coregister, max_slope=max_slope, cloud_mask=cloud_mask, ring=ring,
           deviations=deviations, threshold=given(threshold) ? threshold : nodata)
-  earlier: found.earlier
-  later: found.later
+  earlier: found.pan_before
+  later: found.pan_after
   contrast: found.contrast
   threshold: found.threshold
   candidates: found.change
   has_pan: given(multispectral) || given(band)
-  sharp: 'has_pan && sharpen != "none" ? pansharpen(bands, pan, method=sharpen) : bands'
+  sharp: "has_pan && pansharpen ? pansharpen(bands, pan, method=pansharpen_method) : bands"
   spectra: "coregister ? coregister(sharp, to=earlier, like=pan) : sharp"
   marked: "given(training) ? training : nodata"
   known: "given(library) ? library : spectral_library(sharp, marked, seed=seed)"
   background: "clusters > 0 ? background_spectra(update_mask(spectra, !candidates), clusters=clusters, seed=seed) : nodata"
   sought: "clusters > 0 && cover < 1 ? mix_spectra(known, background, cover=cover, spread=spread, seed=seed) : known"
-  ratios: "pairs > 0 ? band_pairs(sought, background=background, count=pairs, spread=spread, seed=seed) : nodata"
+  pairs: "pair_count > 0 ? band_pairs(sought, background=background, pair_count=pair_count, spread=spread, seed=seed) : nodata"
   classified: |
-    classify(spectra, sought, background=background, pairs=ratios, within=candidates,
-             spread=spread, max_distance=max_distance)
+    classify(spectra, sought, background=background, pairs=pairs, within=candidates,
+             spread=spread, max_deviations=max_deviations)
   shaped: |
     shape_filter(classified, min_size=min_size, max_size=given(max_size) ? max_size : nodata,
                  max_thinness=max_thinness)
-  materials: "given(proximity) ? proximity_filter(shaped, distance=proximity) : shaped"
+  materials: "given(max_distance) ? proximity_filter(shaped, max_distance=max_distance) : shaped"
   objects: object_table(materials)
   change: materials > 0
-outputs: [contrast, threshold, ratios, materials, objects, change]
+outputs: [contrast, threshold, pairs, materials, objects, change]
 warnings:
   - when: given(library) and given(training)
     message: The library was used, and the training labels were not. Give only one.
@@ -110,5 +111,5 @@ tests:
         red: [[10, 20, 100, 20, 10, 20, 20, 20]]
         nir: [[10, 20, 20, 20, 10, 20, 100, 20]]
       training: [[0, 0, 7, 0, 0, 0, 0, 0]]
-    parameters: {coregister: false, ring: false, sharpen: none, threshold: 9, clusters: 1, min_size: 1, max_thinness: 2}
+    parameters: {coregister: false, ring: false, pansharpen: false, threshold: 9, clusters: 1, min_size: 1, max_thinness: 2}
     expect: {materials: [0, 0, 7, 0, 0, 0, 0, 0]}

@@ -16,29 +16,29 @@ parameters:
     type: number
     optional: true
     min: 0
-    doc: Change is a distance above this. Otsu's method picks one if it is not given.
+    doc: Change is a magnitude above this. Otsu's method picks one if it is not given.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
   earlier: mask_like(before, aligned)
   later: mask_like(aligned, before)
   chi_square: irmad(earlier, later, seed=seed)
-  distance: sqrt(chi_square)
+  magnitude: sqrt(chi_square)
   # Unchanged pixels lie about 1 away or more, so a lower threshold could only split rounding.
-  threshold: max(otsu(distance), 1)
-  change: distance > threshold
-  # The distance is in units of the noise, so only the images can tell whether it is all noise.
+  threshold: max(otsu(magnitude), 1)
+  change: magnitude > threshold
+  # The magnitude is in units of the noise, so only the images can tell whether it is all noise.
   alike: number_of_bands(earlier) == number_of_bands(later)
   old: "alike ? earlier : band_mean(earlier)"
   new: "alike ? later : band_mean(later)"
   contrast: magnitude(zscore(new) - zscore(old)) / sqrt(number_of_bands(old))
-outputs: [chi_square, distance, threshold, change]
+outputs: [chi_square, magnitude, threshold, change]
 warnings:
   - when: not given(threshold) and separation(contrast, change) < 0.1
     message: >
       The two sides of the automatic threshold barely differ, so the map may show only noise.
-      Look at the distance, and give threshold=….
-report: {images: [earlier, later], score: distance, thresholds: [threshold]}
+      Look at the magnitude, and give threshold=….
+report: {images: [earlier, later], score: magnitude, thresholds: [threshold]}
 tests:
   - name: one pixel breaks a gain and an offset
     inputs:

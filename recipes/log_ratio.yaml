@@ -25,7 +25,7 @@ parameters:
     type: number
     optional: true
     min: 0
-    doc: Change is a distance above this. Otsu's method picks one if it is not given.
+    doc: Change is a magnitude above this. Otsu's method picks one if it is not given.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
@@ -39,10 +39,10 @@ steps:
   old_level: focal_mean(old, window=window) + offset
   new_level: focal_mean(new, window=window) + offset
   log_ratio: log(update_mask(new_level / old_level, old_level > 0))
-  distance: magnitude(log_ratio)
-  threshold: otsu(distance)
-  change: distance > threshold
-outputs: [log_ratio, distance, threshold, change]
+  magnitude: magnitude(log_ratio)
+  threshold: otsu(magnitude)
+  change: magnitude > threshold
+outputs: [log_ratio, magnitude, threshold, change]
 warnings:
   - when: not alike
     message: >
@@ -52,11 +52,11 @@ warnings:
     message: >
       Over 1% of the pixels are negative, and a ratio needs amounts that start from zero.
       Convert decibels with 10 ** (x / 10), or use the `difference` recipe.
-  - when: not given(threshold) and separation(distance, change) < 0.05
+  - when: not given(threshold) and separation(magnitude, change) < 0.05
     message: >
       The two sides of the automatic threshold barely differ, so the map may show only noise.
-      Look at the distance, and give threshold=….
-report: {images: [earlier, later], score: distance, thresholds: [threshold]}
+      Look at the magnitude, and give threshold=….
+report: {images: [earlier, later], score: magnitude, thresholds: [threshold]}
 tests:
   - name: halving and doubling are alike
     inputs:

@@ -48,15 +48,15 @@ steps:
   segment_threshold: magnitude(std(both)) / 2
   regions: segment(both, threshold=segment_threshold, min_size=min_size)
   difference: ca_transform(new, by=regions, like=old)[0] - ca_transform(old, by=regions)[0]
-  centre: mean(difference)
+  mean_difference: mean(difference)
   spread: std(difference)
   threshold: deviations * spread
-  low: centre - threshold
-  high: centre + threshold
-  change: abs(difference - centre) > threshold
+  low: mean_difference - threshold
+  high: mean_difference + threshold
+  change: abs(difference - mean_difference) > threshold
   eigenvalues_before: ca_eigenvalues(old, by=regions)
   eigenvalues_after: ca_eigenvalues(new, by=regions)
-outputs: [regions, segment_threshold, difference, centre, threshold, change, eigenvalues_before, eigenvalues_after]
+outputs: [regions, segment_threshold, difference, mean_difference, threshold, change, eigenvalues_before, eigenvalues_after]
 warnings:
   - when: not alike
     message: >

@@ -42,15 +42,15 @@ steps:
   new_axis: axes[number_of_bands(old):]
   difference: band_sum(new * new_axis) - band_sum(old * old_axis)
   moments: moments_along(stack(old, new), stack(-old_axis, new_axis))
-  centre: moments.mean
+  mean_difference: moments.mean
   spread: moments.std
   threshold: deviations * spread
-  low: centre - threshold
-  high: centre + threshold
-  change: abs(difference - centre) > threshold
+  low: mean_difference - threshold
+  high: mean_difference + threshold
+  change: abs(difference - mean_difference) > threshold
   eigenvalues_before: pca_eigenvalues(old)
   eigenvalues_after: pca_eigenvalues(new)
-outputs: [difference, centre, threshold, change, eigenvalues_before, eigenvalues_after]
+outputs: [difference, mean_difference, threshold, change, eigenvalues_before, eigenvalues_after]
 warnings:
   - when: not alike
     message: >
@@ -69,6 +69,6 @@ tests:
       after: [[[3, 6, 9, 24]], [[4, 8, 12, 32]]]
     expect:
       difference: [0, 0, 0, 20]
-      centre: 5
+      mean_difference: 5
       threshold: 8.660254
       change: [false, false, false, true]

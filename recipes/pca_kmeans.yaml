@@ -31,7 +31,10 @@ steps:
   # The first component is close to the window's sum over its width, so this is a local mean.
   strength: features[0] / window
   change: "given(threshold) ? strength > threshold : kmeans(features, clusters=2, seed=seed) == 1"
-outputs: [strength, change]
+outputs:
+  strength:
+  threshold: {doc: Only if it was given.}
+  change:
 warnings:
   - when: not alike
     message: >
@@ -41,7 +44,7 @@ warnings:
     message: >
       The two sides of the clustering barely differ, so the map may show only noise.
       Look at the strength, and give threshold=….
-report: {images: [earlier, later], score: strength, thresholds: []}
+report: {images: [earlier, later], score: strength, thresholds: [threshold]}
 tests:
   - name: two patches trade places
     inputs:

@@ -11,8 +11,8 @@ references:
 inputs:
   before: {type: image, doc: Reflectance or a sensor product from the earlier date.}
   after: {type: image, doc: The same from the later date.}
-  before_metadata: {type: image, optional: true, doc: The product that a plain stack came from.}
-  after_metadata: {type: image, optional: true, doc: The same for the later stack.}
+  metadata_before: {type: image, optional: true, doc: The product that a plain stack came from.}
+  metadata_after: {type: image, optional: true, doc: The same for the later stack.}
 parameters:
   index: {type: string, default: mndwi, choices: [mndwi, ndwi], doc: The water index.}
   threshold: {type: number, default: 0, min: -1, max: 1, doc: Water has an index above this.}
@@ -23,24 +23,32 @@ parameters:
     doc: The index must also move by this much, so that noise at the shore is not change.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
-  first: "given(before_metadata) ? reflectance(before, metadata=before_metadata) : before"
-  second: "given(after_metadata) ? reflectance(after, metadata=after_metadata) : after"
+  first: "given(metadata_before) ? reflectance(before, metadata=metadata_before) : before"
+  second: "given(metadata_after) ? reflectance(after, metadata=metadata_after) : after"
   # Surface reflectance can be below 0, which takes an index beyond its range.
-  earlier: 'clamp(index == "mndwi" ? mndwi(first) : ndwi(first), -1, 1)'
+  index_before: 'clamp(index == "mndwi" ? mndwi(first) : ndwi(first), -1, 1)'
   unaligned: 'clamp(index == "mndwi" ? mndwi(second) : ndwi(second), -1, 1)'
-  later: "coregister ? coregister(unaligned, to=first, like=second) : unaligned"
-  difference: later - earlier
-  gained: earlier <= threshold < later and difference >= margin
-  lost: later <= threshold < earlier and difference <= -margin
+  index_after: "coregister ? coregister(unaligned, to=first, like=second) : unaligned"
+  difference: index_after - index_before
+  gained: index_before <= threshold < index_after and difference >= margin
+  lost: index_after <= threshold < index_before and difference <= -margin
   change: gained or lost
-  direction: gained - lost
+  sign: gained - lost
   gained_hectares: hectares(gained)
   lost_hectares: hectares(lost)
-outputs: [difference, change, direction, gained_hectares, lost_hectares]
+outputs:
+  index_before:
+  index_after:
+  difference:
+  threshold:
+  change:
+  sign: {doc: "1 where water was gained, and -1 where it was lost."}
+  gained_hectares:
+  lost_hectares:
 report: {images: [first, second], score: difference, thresholds: []}
 tests:
   - name: flooded, dried, still land, still water, and a wavering shore
     inputs:
       before: {green: [0.1, 0.1, 0.1, 0.1, 0.1], swir1: [0.3, 0.02, 0.3, 0.02, 0.102]}
       after: {green: [0.1, 0.1, 0.1, 0.1, 0.1], swir1: [0.02, 0.3, 0.2, 0.05, 0.098]}
-    expect: {direction: [1, -1, 0, 0, 0], change: [true, true, false, false, false]}
+    expect: {sign: [1, -1, 0, 0, 0], change: [true, true, false, false, false]}

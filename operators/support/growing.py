@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.extend import INT32, Array, DataError, Workspace, native
+from rasterflow import DataError
+from rasterflow.extend import Array, Workspace, native
 from rasterflow.operators.support.label_index import MOST_LABELS
+from rasterflow.operators.support.type_rules import INT32
 
 Planes = tuple[Array, ...]
 

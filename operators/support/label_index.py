@@ -2,24 +2,21 @@
 
 import numpy as np
 
+from rasterflow import BandError, DataError
 from rasterflow.extend import (
-    FLOAT64,
-    INT64,
     Array,
-    BandError,
     Bands,
-    DataError,
     Node,
     PixelOp,
     Precision,
     Signature,
     Storage,
+    comma_list,
     integer,
-    labels,
-    listing,
     native,
     pixel,
 )
+from rasterflow.operators.support.type_rules import FLOAT64, INT64
 
 MOST_LABELS = 2**31 - 1
 _MASKED = -(2**63)
@@ -34,7 +31,7 @@ _CODES = PixelOp(
 def one_band(image: Bands, role: str = "The labels") -> Node:
     if len(image) > 1:
         raise BandError(
-            f"{role} must be one band, but there are {len(image)}: {listing(labels(image.names))}.",
+            f"{role} must be one band, not {len(image)}: {comma_list(image.display_names)}.",
             "Select one, as in x[0].",
         )
     return image.nodes[0]

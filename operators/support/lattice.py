@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.extend import Array, Coordinates, Grid, native
+from rasterflow import Grid
+from rasterflow.extend import Array, native
 
 _MOST_CELLS = 512
 
@@ -15,7 +16,7 @@ class Lattice(NamedTuple):
     """Fields, rows, columns. The first point is the grid's corner."""
     step: float
 
-    def at(self, xs: Coordinates, ys: Coordinates) -> Array:
+    def at(self, xs: Array, ys: Array) -> Array:
         """Each field at these columns and rows. Beyond the lattice, its slope is continued."""
         out = np.empty((len(self.values), xs.size))
         _look_up(self.values, self.step, np.ravel(xs), np.ravel(ys), out)

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rasterflow import Grid
 from rasterflow.extend import (
     DOUBLE,
-    FLOAT64,
     Array,
     Bands,
-    Grid,
     Node,
     PixelOp,
     Rect,
@@ -24,13 +23,14 @@ from rasterflow.extend import (
     Storage,
     Tile,
     boolean,
-    derive,
-    draw,
+    from_grid,
     grid_of,
     pixel,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.resample import resample
+from rasterflow.operators.support.type_rules import FLOAT64
 
 _DIRECTIONS = 32  # along which a diameter is sought, so that it is short by 0.12% at most
 
@@ -97,7 +97,7 @@ def in_objects(band: Node, objects: Node, chosen: Node) -> Bands:
     """True in the objects for which the scene-wide array `chosen` is."""
     signature = Signature(boolean(band.type.precision), (FLOAT64,) * 3)
     op = PixelOp("in_objects", _is_in_run, lambda *_: signature)
-    inside = pixel(op, band, _places(band), derive(_chosen_runs, objects, chosen))
+    inside = pixel(op, band, _places(band), scene_value(_chosen_runs, objects, chosen))
     return resample(inside, to=Bands.of(band))  # places must never be interpolated
 
 
@@ -112,7 +112,7 @@ def _place_of_pixels(grid: Grid, rect: Rect) -> Array:
 
 
 def _places(band: Node) -> Node:
-    return draw("place", _place_of_pixels, [band], gives=DOUBLE)
+    return from_grid("place", _place_of_pixels, [band], gives=DOUBLE)
 
 
 def _chosen_runs(objects: Objects, chosen: Array) -> Array:

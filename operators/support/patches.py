@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.extend import Array, Grid, Rect, Reducer, Tile
+from rasterflow import Grid
+from rasterflow.extend import Array, Rect, Reducer, Tile
 
 
 class Layout(NamedTuple):

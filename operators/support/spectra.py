@@ -6,21 +6,18 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from rasterflow import ArgumentError, BandError, DataError
 from rasterflow.extend import (
-    ArgumentError,
     Array,
     Band,
-    BandError,
     Bands,
     Check,
-    DataError,
     LazyTable,
     Node,
     Table,
-    derive,
-    labels,
-    listing,
+    comma_list,
     notice,
+    scene_value,
 )
 
 Spread = Annotated[float, Check(lambda share: 0 <= share <= 1, "a share from 0 to 1")]
@@ -49,7 +46,7 @@ class Library(LazyTable):
     """A table of spectra whose bands and names are known while the graph is built."""
 
     def __init__(self, spectra: Node, bands: Names, classes: Mapping[int, str]) -> None:
-        super().__init__(derive(_tabulated, spectra, bands, tuple(classes.items())))
+        super().__init__(scene_value(_tabulated, spectra, bands, tuple(classes.items())))
         self.spectra = spectra
         self.bands = bands
         self.classes = classes
@@ -59,14 +56,14 @@ class Library(LazyTable):
         return self.columns(dict(zip(bands, positions(self.bands, bands), strict=True)))
 
     def columns(self, indices: Mapping[str, int]) -> "Library":
-        spectra = derive(_columns, self.spectra, tuple(indices.values()))
+        spectra = scene_value(_columns, self.spectra, tuple(indices.values()))
         return Library(spectra, tuple(indices), self.classes)
 
 
 def band_names(x: Bands) -> Names:
-    names = tuple(labels(x.names))
+    names = x.display_names
     if len(set(names)) < len(names):
-        raise BandError(f"Two bands have one name: {listing(names)}.", "Use rename().")
+        raise BandError(f"Two bands have one name: {comma_list(names)}.", "Use rename().")
     return names
 
 
@@ -116,7 +113,9 @@ def library_of(table: LazyTable, bands: Names = ()) -> Library:
     columns = [name.casefold() for name in known.columns]
     key = next((columns.index(name) for name in _MATERIAL_COLUMNS if name in columns), None)
     if key is None:
-        raise DataError(f"The library has no `material` among {listing(known.columns)}.", _FORMAT)
+        raise DataError(
+            f"The library has no `material` among {comma_list(known.columns)}.", _FORMAT
+        )
     found = {
         name: at
         for at, name in enumerate(known.columns)
@@ -129,7 +128,7 @@ def library_of(table: LazyTable, bands: Names = ()) -> Library:
         found = {name: places[at] for name, at in _matches(tuple(found), bands).items()}
     _check_cells(known, key, list(found.values()))
     codes, classes = _coded([row[key] for row in known.rows])
-    spectra = derive(_read, table.node, np.array(codes), tuple(found.values()))
+    spectra = scene_value(_read, table.node, np.array(codes), tuple(found.values()))
     return Library(spectra, tuple(found), classes)
 
 
@@ -143,11 +142,11 @@ def _matches(columns: Names, bands: Names) -> dict[str, int]:
     if not found or len(dict(found)) < len(found):
         raise BandError(
             "The library's columns do not each name a different band:"
-            f"\n  {listing(columns)}\n  {listing(bands)}",
+            f"\n  {comma_list(columns)}\n  {comma_list(bands)}",
             "Rename the columns, or bind the image as FILE#blue,green,red,nir.",
         )
     if stray := [name for name, place in zip(columns, places, strict=True) if place is None]:
-        notice(f"Left out of the library: {listing(stray)}. The bands are {listing(bands)}.")
+        notice(f"Left out of the library: {comma_list(stray)}. The bands are {comma_list(bands)}.")
     return {bands[place]: at for place, at in found}
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.extend import Array, DataError, Grid, point_map
+from rasterflow import DataError, Grid
+from rasterflow.extend import Array, point_map
 from rasterflow.operators.support.lattice import Lattice, lattice_over
 from rasterflow.operators.support.patches import Layout, PatchReducer
 from rasterflow.operators.support.tie_matching import match
@@ -198,6 +199,6 @@ def _check_enough(measured: Measured, kept: Array, least_points: int) -> None:
             f"{measured.usable_count} windows match, in {places} separate places. "
             f"It takes {needed}, in {_LEAST_PLACES} places.",
             "Check that the images show the same ground, less than about 60 pixels apart. Try "
-            "bands that look alike, or another `window`: wider if the images differ much, "
+            "bands that look alike, or another `tie_window`: wider if the images differ much, "
             "narrower if they are small.",
         )

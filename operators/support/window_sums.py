@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from rasterflow.extend import (
     DOUBLE,
-    FLOAT64,
     Bands,
     Check,
     Node,
@@ -16,6 +15,7 @@ from rasterflow.extend import (
     sliding,
 )
 from rasterflow.operators.masks import mask_like
+from rasterflow.operators.support.type_rules import FLOAT64
 
 WIDEST_WINDOW = 1001
 Width = Annotated[

@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rasterflow.extend import (
-    FLOAT64,
-    INT32,
     Array,
     Bands,
     Node,
@@ -22,12 +20,13 @@ from rasterflow.extend import (
     Signature,
     Storage,
     Tile,
-    derive,
     native,
     pixel,
     reduce,
+    scene_value,
 )
 from rasterflow.operators.support.label_index import LabelIndex, as_codes, label_storage, row_of
+from rasterflow.operators.support.type_rules import FLOAT64, INT32
 
 
 class Summary(NamedTuple):
@@ -185,7 +184,7 @@ def summarise(labels: Node, bands: Sequence[tuple[Node, Summary]] = ()) -> Node:
 
 def zone_rows(labels: Node, zones: Node) -> Bands:
     """Each pixel's row in `zones`."""
-    return row_of(labels, derive(lambda known: known.lookup.as_table(), zones))
+    return row_of(labels, scene_value(lambda known: known.lookup.as_table(), zones))
 
 
 def _entry(row: int, valid: bool, column: Array, _: bool) -> tuple[float, bool]:

@@ -1,3 +1,1 @@
 """The Python interface, and the jobs that it shares with recipes and the command line."""
-
-import rasterflow.operators  # noqa: F401

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rasterflow.errors import ArgumentError, OutputError, listing
+from rasterflow.errors import ArgumentError, OutputError, comma_list
 from rasterflow.graph.bands import Bands
-from rasterflow.graph.build import derive, pixel
+from rasterflow.graph.build import pixel, scene_value
 from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.node import Node
 from rasterflow.graph.registry import lookup
 from rasterflow.graph.storage import Storage, spare_value
-from rasterflow.graph.types import FLOAT32, INT64, SINGLE, DType, PixelType, giving
+from rasterflow.graph.types import FLOAT32, INT64, SINGLE, DType, PixelType, Signature
 from rasterflow.io.stored import NODATA_TOLERANCE, has_float_marker
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "int64", "float32", "float64")
 
 _FLOAT32_MAX = float(np.finfo(FLOAT32).max)
 _INT64_NODATA = -(2**53)  # rasterio sets nodata through a double, and garbles a larger integer
-_TO_FLOAT32 = PixelOp("to_float32", lambda x: x, lambda x: giving(SINGLE, x))
+_TO_FLOAT32 = PixelOp("to_float32", lambda x: x, lambda x: Signature.uniform(SINGLE, x))
 
 
 class Encoding(NamedTuple):
@@ -52,7 +52,7 @@ def encode(name: str, image: Bands, encoding: Encoding | None) -> Encoded:
         for band in image
         if band.is_spatial and (misfit := _misfit(band, storage)) is not None
     ]
-    return Encoded(image.nodes, storage, (derive(_refuse_misfits, name, storage, *counts),))
+    return Encoded(image.nodes, storage, (scene_value(_refuse_misfits, name, storage, *counts),))
 
 
 def _dtype(wanted: Any) -> DType:
@@ -65,7 +65,7 @@ def _dtype(wanted: Any) -> DType:
     except (TypeError, ValueError, SyntaxError):
         dtype = None
     if dtype is None or dtype.name not in DTYPES:
-        raise ArgumentError(f"Cannot write the dtype {wanted}.", f"Choose {listing(DTYPES)}.")
+        raise ArgumentError(f"Cannot write the dtype {wanted}.", f"Choose {comma_list(DTYPES)}.")
     return dtype
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from rasterflow.api.encoding import Encoding
 from rasterflow.api.job import Job, nodes_of, sources_of
-from rasterflow.errors import OutputError, listing
+from rasterflow.errors import OutputError, comma_list
 from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.leaves import files_under
 from rasterflow.graph.node import walk
@@ -56,7 +56,7 @@ def check_suffix(target: Path, known: Sequence[str]) -> None:
     if target.suffix.lower() not in known:
         raise OutputError(
             f"The extension of {target} picks no format for this result, which is not an image.",
-            f"End the name with {listing(known)}.",
+            f"End the name with {comma_list(known)}.",
         )
 
 

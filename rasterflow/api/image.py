@@ -15,7 +15,7 @@ from rasterflow.errors import ArgumentError, BandError, RasterflowError, nearest
 from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.grid import Grid
-from rasterflow.graph.names import labels, words_of
+from rasterflow.graph.names import words_of
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.registry import OPERATORS, lookup_symbol
 from rasterflow.io.collections import is_collection, open_collection
@@ -79,7 +79,7 @@ class Image(Lazy, Bands):
         except BandError as error:
             if name in OPERATORS:
                 return functools.partial(operator_function(name), self)
-            words = [word for label in labels(self.names) for word in (label, *words_of(label))]
+            words = [word for label in self.display_names for word in (label, *words_of(label))]
             meant_operator = nearest(name, [*OPERATORS, *words]) not in (None, *words)
             fix = suggest(name, OPERATORS) if meant_operator else error.fix
             raise _UnknownNameError(error.cause, fix) from None
@@ -89,7 +89,7 @@ class Image(Lazy, Bands):
             place = f"on {self.grid}" if self.is_spatial else "one value for each band"
         except RasterflowError as error:
             place = error.cause.splitlines()[0]
-        return f"<rasterflow.Image [{', '.join(labels(self.names))}], {self.type}, {place}>"
+        return f"<rasterflow.Image [{', '.join(self.display_names)}], {self.type}, {place}>"
 
     def _like(self, bands: Sequence[Band]) -> Any:
         return wrapped(Bands(bands), _limited_like(self))

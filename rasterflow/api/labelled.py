@@ -11,7 +11,6 @@ from rasterflow.api.settings import Settings
 from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.grid import Grid
-from rasterflow.graph.names import labels
 from rasterflow.graph.node import Node
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.storage import Array, Storage
@@ -38,7 +37,7 @@ def to_xarray(image: Bands, settings: Settings, chunks: int | None) -> Any:
         data = _lazily(windows, grid, grid.shape if is_whole else shape)
     else:
         data = windows.read(grid.rect, {})
-    coordinates = {"band": labels(image.names), **_coordinates(grid)}
+    coordinates = {"band": list(image.display_names), **_coordinates(grid)}
     array = xarray.DataArray(data, coordinates, ("band", "y", "x"))
     if "spatial_ref" in coordinates:
         array.encoding["grid_mapping"] = "spatial_ref"

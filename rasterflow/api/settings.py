@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypedDict, get_args
 
 from rasterio.crs import CRS
 
-from rasterflow.errors import ArgumentError, listing, suggest
+from rasterflow.errors import ArgumentError, comma_list, suggest
 from rasterflow.execute.progress import Monitor, Progress
 from rasterflow.graph.kinds import Resampling
 from rasterflow.io.opening import open_image
@@ -64,7 +64,7 @@ def settings_from(
     """`inputs` are what `grid` may name."""
     known = allowed.__annotations__
     for name in options.keys() - known.keys():
-        fix = suggest(name, known, f"The options are {listing(known)}.")
+        fix = suggest(name, known, f"The options are {comma_list(known)}.")
         raise ArgumentError(f"There is no option `{name}`.", fix)
     get = options.get
     resources = Resources(
@@ -105,7 +105,9 @@ def _bytes(value: object) -> int:
 
 def _choice(name: str, value: Any, choices: Any) -> Any:
     if value not in get_args(choices):
-        raise ArgumentError(f"{name} cannot be {value!r}.", f"Choose {listing(get_args(choices))}.")
+        raise ArgumentError(
+            f"{name} cannot be {value!r}.", f"Choose {comma_list(get_args(choices))}."
+        )
     return value
 
 
@@ -115,7 +117,7 @@ def _named(grid: object, inputs: Mapping[str, object]) -> object:
         and grid.isidentifier()
         and not (grid in inputs or os.path.exists(grid))
     ):
-        fix = suggest(grid, inputs, f"The inputs are {listing(inputs)}.")
+        fix = suggest(grid, inputs, f"The inputs are {comma_list(inputs)}.")
         raise ArgumentError(f"The grid `{grid}` is not an input or a file.", fix)
     return inputs.get(grid, grid) if isinstance(grid, str) else grid
 

@@ -19,7 +19,7 @@ from rasterflow.assessment.tally import (
     computed,
     tally,
 )
-from rasterflow.errors import DataError, listing
+from rasterflow.errors import DataError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.storage import Array
 from rasterflow.io.tables import folded
@@ -145,8 +145,8 @@ def _matrix(counted: _Counted, estimator: Estimator, reason: str) -> ErrorMatrix
     check_class_count(len(codes), "The comparison")
     if labelled and labelled.isdisjoint(mapped) and not is_text.keys().isdisjoint(codes):
         raise DataError(
-            f"The map's classes ({listing(map(name_of, sorted(mapped)))}) and the reference's "
-            f"({listing(map(name_of, sorted(labelled)))}) have nothing in common.",
+            f"The map's classes ({comma_list(map(name_of, sorted(mapped)))}) and the reference's "
+            f"({comma_list(map(name_of, sorted(labelled)))}) have nothing in common.",
             "Label the reference with the map's classes, or choose another field with #FIELD.",
         )
     counts = np.array([[pairs.get((m, r), 0) for r in codes] for m in codes], np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rasterflow.assessment.result import ErrorMatrix
 from rasterflow.assessment.tally import check_class_count
-from rasterflow.errors import InputError, listing
+from rasterflow.errors import InputError, comma_list
 from rasterflow.graph.storage import Array
 from rasterflow.io.tables import Sheet, folded, read_csv
 from rasterflow.io.tables_numbers import readings
@@ -96,8 +96,8 @@ def _check_paired(sheet: Sheet, names: Sequence[str], heads: Sequence[str]) -> N
     rows, columns = ([n for n in side if folded(n) not in shared] for side in (names, heads))
     if rows and columns:
         raise InputError(
-            f"In {sheet.path}, row {listing(rows)} has no column, and column {listing(columns)} "
-            "has no row.",
+            f"In {sheet.path}, row {comma_list(rows)} has no column, "
+            f"and column {comma_list(columns)} has no row.",
             "Spell each class alike in both. If they are different classes, add rows of zeros.",
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
 
-from rasterflow.errors import DataError, InputError, listing
+from rasterflow.errors import DataError, InputError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import reduce
 from rasterflow.graph.geometry import placement, point_map
@@ -40,7 +40,7 @@ def label_field(names: list[str], chosen: list[str], label: str) -> str:
     usual = [name for usual in LABEL_FIELDS for name in names if folded(name) == usual]
     if chosen[1:] or not (chosen or usual):
         raise InputError(
-            f"Which one field of {label} holds the reference class? It has {listing(names)}.",
+            f"Which one field of {label} holds the reference class? It has {comma_list(names)}.",
             f"Name it, as in {label}#FIELD.",
         )
     if not chosen and usual[1:] and folded(usual[0]) != LABEL_FIELDS[0]:

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from rasterflow.assessment.estimators import UNDEFINED, Design, Estimate, Estimator, kappa
-from rasterflow.errors import ArgumentError, DataError, listing
+from rasterflow.errors import ArgumentError, DataError, comma_list
 from rasterflow.graph.storage import Array
 from rasterflow.notices import notice
 
@@ -133,7 +133,9 @@ def _notice_one_sided_classes(matrix: ErrorMatrix) -> None:
 
 
 def _named(matrix: ErrorMatrix, which: Array) -> str:
-    return listing(f"`{name}`" for name in compress(matrix.classes, which)) if which.any() else ""
+    return (
+        comma_list(f"`{name}`" for name in compress(matrix.classes, which)) if which.any() else ""
+    )
 
 
 def _class_as_dict(figures: ClassAssessment) -> dict[str, Any]:

@@ -8,12 +8,11 @@ import numpy as np
 
 from rasterflow.api.job import Job
 from rasterflow.api.settings import Settings
-from rasterflow.errors import BandError, DataError, listing
+from rasterflow.errors import BandError, DataError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import reduce
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.kinds import ReduceOp, Reducer, Tile
-from rasterflow.graph.names import labels
 from rasterflow.graph.node import Node
 from rasterflow.graph.storage import Array
 from rasterflow.operators.area import SQUARE_METRES_PER_HECTARE, pixel_area
@@ -48,7 +47,7 @@ class Ground(NamedTuple):
 def one_band(image: Bands, role: str) -> Bands:
     if len(image) > 1 or not image.is_spatial:
         raise BandError(
-            f"The {role} must be an image of one band, and has {listing(labels(image.names))}.",
+            f"The {role} must be an image of one band, and has {comma_list(image.display_names)}.",
             "Write its band of classes to a file with `rasterflow eval`, or select it in Python.",
         )
     return image

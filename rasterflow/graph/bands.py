@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rasterflow.errors import ArgumentError, BandError, listing
+from rasterflow.errors import ArgumentError, BandError, comma_list
 from rasterflow.graph.leaves import Constant
-from rasterflow.graph.names import find_band, labels, pair_bands
+from rasterflow.graph.names import display_names, find_band, pair_bands
 from rasterflow.graph.node import Node
 from rasterflow.graph.registry import lookup_symbol
 from rasterflow.graph.table import LazyTable
@@ -65,6 +65,11 @@ class Bands:
         return tuple(band.name for band in self.bands)
 
     @property
+    def display_names(self) -> tuple[str, ...]:
+        """The names, with `b1`, `b2`… for bands that have none."""
+        return tuple(display_names(self.names))
+
+    @property
     def aside(self) -> tuple[Band, ...]:
         """The other bands of the product, if all of these are from the same one."""
         kinds = {tuple(other.node for other in band.aside) for band in self.bands}
@@ -116,7 +121,7 @@ class Bands:
         chosen = [reachable[index] for index in self._indices(selector)]
         if not chosen:
             raise BandError(
-                "The selection holds no band.", f"The bands are {listing(labels(self.names))}."
+                "The selection holds no band.", f"The bands are {comma_list(self.display_names)}."
             )
         return self._like(chosen)
 
@@ -135,7 +140,7 @@ class Bands:
                 return [int(selector) % count]
             raise BandError(
                 f"There is no band [{selector}]: these count from 0 to {count - 1}.",
-                f"The bands are {listing(labels(self.names))}.",
+                f"The bands are {comma_list(self.display_names)}.",
             )
         raise BandError(
             "Bands are selected by name, whole number, slice or list.",

@@ -1,21 +1,21 @@
 """Applying each kind of operator to bands."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import Band, Bands, paired
 from rasterflow.graph.fingerprint import fingerprint
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, SlidingOp, Union, WarpOp, WindowOp
-from rasterflow.graph.leaves import Constant, Derive, Draw, GridOf, Part
+from rasterflow.graph.leaves import Constant, Derive, Draw, GridOf, Part, sources_under
 from rasterflow.graph.node import Node, Op
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.scalars import apply_formula, signature_of
 from rasterflow.graph.source import Painted
 from rasterflow.graph.storage import Array
-from rasterflow.graph.types import PixelType, Precision, Signature, fraction
+from rasterflow.graph.types import PixelType, Signature, fraction
 
-STATISTIC = PixelType("float", Precision.STATISTIC)
 _UNITE = Union("unite", lambda x: x, lambda x: Signature(x, (x.dtype,)), spreads_nan=True)
 
 
@@ -27,7 +27,7 @@ def pixel(op: PixelOp, *operands: object) -> Bands:
     return Bands([Band(node, name) for node, name in zip(nodes, images[0].names, strict=True)])
 
 
-def unite(band: Bands) -> Bands:
+def on_union_grid(band: Bands) -> Bands:
     """The band, on a grid that covers every input that it is computed from."""
     return pixel(_UNITE, band)
 
@@ -49,7 +49,7 @@ def reduce(
 ) -> Node:
     """A scene-wide value of any Python type. Name a type in `gives` if it is a number."""
     result = _node(op, bands, parameters, None)
-    return result if gives is None else derive(_itself, result, gives=gives)
+    return result if gives is None else scene_value(_itself, result, gives=gives)
 
 
 def _itself(value: object) -> object:
@@ -67,7 +67,7 @@ def region(op: RegionOp, bands: Sequence[Node], *parameters: object, gives: Pixe
     return _node(op, bands, parameters, gives)
 
 
-def derive(
+def scene_value(
     function: Callable[..., object], *parameters: object, gives: PixelType | None = None
 ) -> Node:
     """Call a Python function on scene-wide values once they are known.
@@ -84,7 +84,12 @@ def grid_of(*bands: Node) -> Node:
     return Node(GridOf(), [band for band in bands if band.spatial])
 
 
-def draw(
+def raster_inputs(image: Bands) -> list[tuple[Grid, Mapping[str, Any]]]:
+    """For each raster that the image is made from, its grid and any `rpcs` and `gcps` it has."""
+    return [(source.grid, source.sensor_model) for source in sources_under(image.nodes)]
+
+
+def from_grid(
     name: str, paint: Callable[[Grid, Rect], Array], like: Sequence[Node], *, gives: PixelType
 ) -> Node:
     """A band that depends only on place, such as pixel area, on the grid where `like` meet.

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
-from rasterflow.errors import ArgumentError, listing, suggest
+from rasterflow.errors import ArgumentError, comma_list, suggest
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.registry import load_all, lookup, register
@@ -169,7 +169,7 @@ def _convert(value: object, annotation: Any) -> object:
     if origin is Literal:
         if isinstance(value, str) and value in parts:
             return value
-        raise _MismatchError("one of " + listing(f'"{choice}"' for choice in parts))
+        raise _MismatchError("one of " + comma_list(f'"{choice}"' for choice in parts))
     if origin is list:
         if isinstance(value, list | tuple):
             return [_convert(item, parts[0]) for item in value]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from rasterflow.errors import BandError, listing, suggest
+from rasterflow.errors import BandError, comma_list, suggest
 
 Names = Sequence[str | None]
 
@@ -31,7 +31,7 @@ def words_of(name: str) -> list[str]:
     return [word for word in re.split(r"[\W_]+", joined) if word]
 
 
-def labels(names: Names) -> list[str]:
+def display_names(names: Names) -> list[str]:
     return [name or f"b{position}" for position, name in enumerate(names, 1)]
 
 
@@ -49,14 +49,18 @@ def find_band(names: Names, wanted: str, aside: Names = ()) -> int:
         return matches[0]
     if matches:
         raise BandError(
-            f"`{wanted}` matches several bands: {listing(names[i] for i in matches)}.",
+            f"`{wanted}` matches several bands: {comma_list(names[i] for i in matches)}.",
             f"Use the whole name, or a position such as .b{matches[0] + 1}.",
         )
     known = [word for name in names if name for word in (name, *words_of(name))]
     naming = "" if any(names) else " To name them, bind the file as FILE#blue,green,red,nir."
     raise BandError(
         f"There is no band `{wanted}`.",
-        suggest(wanted, known or labels(names), f"The bands are {listing(labels(names))}.{naming}"),
+        suggest(
+            wanted,
+            known or display_names(names),
+            f"The bands are {comma_list(display_names(names))}.{naming}",
+        ),
     )
 
 
@@ -135,9 +139,9 @@ def _by_position(names: Names, position: int, named_so: list[int]) -> int:
     if not exists and not named_so:
         raise BandError(
             f"There is no band b{position}: these count from 1 to {len(names)}.",
-            f"The bands are {listing(labels(names))}.",
+            f"The bands are {comma_list(display_names(names))}.",
         )
-    by_position = f"is named {labels(names)[index]}" if exists else "does not exist"
+    by_position = f"is named {display_names(names)[index]}" if exists else "does not exist"
     by_name = f"is at position {named_so[0] + 1}" if named_so else "does not exist"
     raise BandError(
         f"`b{position}` is ambiguous: the band at position {position} {by_position}, "
@@ -149,6 +153,6 @@ def _by_position(names: Names, position: int, named_so: list[int]) -> int:
 def _mismatch(left: Names, right: Names, why: str) -> BandError:
     return BandError(
         f"The bands cannot be paired: {why}."
-        f"\n  {listing(labels(left))}\n  {listing(labels(right))}",
+        f"\n  {comma_list(display_names(left))}\n  {comma_list(display_names(right))}",
         'Select the same bands on both sides, as in x[["red", "nir"]] or x[0:3], or use rename().',
     )

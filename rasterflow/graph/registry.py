@@ -1,7 +1,7 @@
 """Every operator by its name, and by its symbol if it has one."""
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, Protocol
 
@@ -36,20 +36,17 @@ class Registered(Protocol):
 _by_name: dict[str, Registered] = {}
 _by_symbol: dict[str, Registered] = {}
 
-ENTRY_POINTS = "rasterflow.operators"
+_PLUG_INS = "rasterflow.operators"  # the package of built-in operators, and the entry point
 
 
-_modules: list[str] = []
-
-
-def offer_modules(names: Iterable[str]) -> None:
-    """Name modules that declare operators, to be imported only once one of them is wanted."""
-    _modules.extend(names)
+def _built_in_modules() -> Sequence[str]:
+    modules: Sequence[str] = importlib.import_module(_PLUG_INS).FAMILIES
+    return modules
 
 
 def _search(known: Mapping[str, Registered], key: str | None) -> None:
     """Import modules until the key is known. Other packages come last, as finding them is slow."""
-    for module in _modules:
+    for module in _built_in_modules():
         if key in known:
             return
         importlib.import_module(module)
@@ -82,7 +79,7 @@ OPERATORS: Mapping[str, Registered] = _Operators()
 def _load_extensions() -> None:
     from importlib.metadata import entry_points
 
-    for entry in entry_points(group=ENTRY_POINTS):
+    for entry in entry_points(group=_PLUG_INS):
         try:
             entry.load()
         except Exception as error:  # noqa: BLE001
@@ -90,8 +87,8 @@ def _load_extensions() -> None:
 
 
 def register(operator: Registered, module: str) -> None:
-    if module not in _modules:  # so that a clash with a built-in name is found now
-        for built_in in _modules:
+    if module not in _built_in_modules():  # so that a clash with a built-in name is found now
+        for built_in in _built_in_modules():
             importlib.import_module(built_in)
     if operator.name in _by_name:
         raise ValueError(f"an operator named {operator.name} exists already")

@@ -62,6 +62,7 @@ class PixelType(NamedTuple):
 
 
 NODATA = PixelType("bool", Precision.LITERAL, 0, 0)
+STATISTIC = PixelType("float", Precision.STATISTIC)
 SINGLE = PixelType("float", Precision.SINGLE)
 DOUBLE = PixelType("float", Precision.DOUBLE)
 
@@ -124,6 +125,11 @@ class Signature(NamedTuple):
     result: PixelType
     operands: tuple[DType, ...]
 
+    @classmethod
+    def uniform(cls, result: PixelType, *operands: PixelType) -> "Signature":
+        """For a formula that takes all its operands in one dtype, which loses no digits."""
+        return cls(result, (working_dtype(result, *operands),) * len(operands))
+
 
 TypeRule = Callable[..., Signature]
 
@@ -139,26 +145,5 @@ def working_dtype(*types: PixelType) -> DType:
     return FLOAT32 if single else FLOAT64
 
 
-def giving(result: PixelType, *types: PixelType) -> Signature:
-    """The signature of a formula that takes all of its operands in one dtype."""
-    return Signature(result, (working_dtype(result, *types),) * len(types))
-
-
 def gives_fraction(*types: PixelType) -> Signature:
-    return giving(fraction(*types), *types)
-
-
-def gives_boolean(*types: PixelType) -> Signature:
-    return giving(boolean(precision_of(types)), *types)
-
-
-def gives_range(extremes: Callable[..., Iterable[int]]) -> TypeRule:
-    """A rule under which integers stay integers. `extremes` lists values that bound the result."""
-
-    def rule(*types: PixelType) -> Signature:
-        if not all(each.is_whole for each in types):
-            return gives_fraction(*types)
-        values = list(extremes(*types))
-        return giving(integer(min(values), max(values), precision_of(types)), *types)
-
-    return rule
+    return Signature.uniform(fraction(*types), *types)

@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from rasterflow.errors import InputError, listing
+from rasterflow.errors import InputError, comma_list
 
 _IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".img", ".vrt", ".nc", ".ntf", ".png", ".jpg", ".asc")
 
@@ -33,7 +33,7 @@ def _only_image(archive: Path) -> str:
     images = [name for name in members if name.lower().endswith(_IMAGE_SUFFIXES)]
     if len(images) != 1:
         raise InputError(
-            f"{archive} does not hold just one image. It has {listing(images or members)}.",
+            f"{archive} does not hold just one image. It has {comma_list(images or members)}.",
             f"Bind one as {archive}/NAME. Unpack a sensor product or a Shapefile first.",
         )
     return images[0]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import rasterio.shutil
 
-from rasterflow.errors import OutputError, listing, suggest
+from rasterflow.errors import OutputError, comma_list, suggest
 from rasterflow.graph.sink import Sink
 from rasterflow.io.gdal import open_dataset
 from rasterflow.io.geotiff import GeoTiffSink, Layout, check_whole
@@ -41,7 +41,7 @@ def check_format(target: Path, band_count: int, *, is_whole: bool) -> None:
     if suffix not in _SUFFIXES:
         raise OutputError(
             f"The extension of {target} picks no format for an image.",
-            f"End the name with {listing(_SUFFIXES)}.",
+            f"End the name with {comma_list(_SUFFIXES)}.",
         )
     if suffix in _POLYGONS and (band_count > 1 or not is_whole):
         raise OutputError(
@@ -59,13 +59,15 @@ def check_creation_options(options: Mapping[str, str]) -> None:
             )
         raise OutputError(
             f"The creation option {name} is not known.",
-            suggest(name, _CREATION_OPTIONS, f"They are {listing(sorted(_CREATION_OPTIONS), 30)}."),
+            suggest(
+                name, _CREATION_OPTIONS, f"They are {comma_list(sorted(_CREATION_OPTIONS), 30)}."
+            ),
         )
     compression = options.get("COMPRESS", "NONE").upper()
     if compression not in _LOSSLESS:
         raise OutputError(
             f"COMPRESS={compression} is unknown, or would change values and masks.",
-            f"Choose {listing(_LOSSLESS)}. For a picture, write a .png.",
+            f"Choose {comma_list(_LOSSLESS)}. For a picture, write a .png.",
         )
 
 

@@ -11,7 +11,7 @@ import rasterio
 from rasterio.features import shapes as traced
 from rasterio.windows import Window
 
-from rasterflow.errors import OutputError, listing
+from rasterflow.errors import OutputError, comma_list
 from rasterflow.graph.geometry import PointMap
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.storage import Array
@@ -64,7 +64,7 @@ def write_polygons(geotiff: Path, target: Path) -> None:
 def _check(dataset: Any, target: Path) -> None:
     if target.suffix.lower() not in VECTOR_SUFFIXES:
         raise OutputError(
-            f"Cannot write polygons to {target.name}.", f"Use {listing(VECTOR_SUFFIXES)}."
+            f"Cannot write polygons to {target.name}.", f"Use {comma_list(VECTOR_SUFFIXES)}."
         )
     if dataset.count > 1 or np.dtype(dataset.dtypes[0]).kind not in "iu":
         raise OutputError(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rasterflow.errors import InputError, listing
+from rasterflow.errors import InputError, comma_list
 from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
 
 _CHECKED_BY_GDAL = (".tif", ".tiff", ".jp2", ".png", ".jpg", ".xml", ".ovr")
@@ -19,7 +19,7 @@ def check_sound(dataset: Any, label: str) -> None:
     if dataset.count == 0:
         raise InputError(
             f"{label} is a container, with no bands of its own.",
-            f"Bind one of its variables by its full name: {listing(dataset.subdatasets)}",
+            f"Bind one of its variables by its full name: {comma_list(dataset.subdatasets)}",
         )
     if any(dtype.startswith("complex") for dtype in dataset.dtypes):
         raise InputError(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rasterflow.errors import InputError, listing
+from rasterflow.errors import InputError, comma_list
 from rasterflow.graph.storage import Array
 from rasterflow.graph.table import Cell, Table
 from rasterflow.io.tables_numbers import decimal_mark, readings
@@ -54,7 +54,7 @@ class Sheet:
         if column is None:
             raise InputError(
                 f"{self.path} has no column named {' or '.join(f'`{n}`' for n in names)}.",
-                f"Its columns are {listing(self.columns)}.",
+                f"Its columns are {comma_list(self.columns)}.",
             )
         return column
 

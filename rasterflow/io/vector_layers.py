@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from rasterio.crs import CRS
 
-from rasterflow.errors import GridError, InputError, listing, suggest
+from rasterflow.errors import GridError, InputError, comma_list, suggest
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.storage import Array
 from rasterflow.io.gdal import is_gdal_name, missing_file, public_name, reason
@@ -44,7 +44,7 @@ class Layer(NamedTuple):
                 return self.fields[known]
         raise InputError(
             f"{self.label} has no field `{name}`.",
-            suggest(name, self.fields, f"Its fields are {listing(self.fields)}."),
+            suggest(name, self.fields, f"Its fields are {comma_list(self.fields)}."),
         )
 
 
@@ -113,7 +113,7 @@ def _selected(label: str, layers: list[str], selectors: list[str]) -> tuple[str,
         return by_name[folded(prefix)], [name for name in (field, *selectors[1:]) if name]
     if layers[1:]:
         raise InputError(
-            f"{label} has several layers: {listing(layers)}.",
+            f"{label} has several layers: {comma_list(layers)}.",
             f"Choose one, as in {label}#{layers[0]}:FIELD, or {label}#{layers[0]}: for no field.",
         )
     return layers[0], [name for name in selectors if name]

@@ -12,7 +12,7 @@ from rasterflow.errors import (
     ExpressionError,
     LimitError,
     RasterflowError,
-    listing,
+    comma_list,
     suggest,
 )
 from rasterflow.graph.bands import Bands, describe
@@ -151,7 +151,7 @@ class _Evaluator:
             if isinstance(value, Record):
                 if name in value.fields:
                     return present(value.fields[name])
-                fix = suggest(name, value.fields, f"Its outputs are {listing(value.fields)}.")
+                fix = suggest(name, value.fields, f"Its outputs are {comma_list(value.fields)}.")
                 raise ExpressionError(f"{value.label} has no output `{name}`.", fix)
             try:
                 return _image(value)[str(name)]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rasterflow.errors import ExpressionError, LimitError, RasterflowError, listing, suggest
+from rasterflow.errors import ExpressionError, LimitError, RasterflowError, comma_list, suggest
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.names import words_of
 from rasterflow.graph.registry import OPERATORS
@@ -85,7 +85,9 @@ class Scope:
             fix = f"`{name}` is a function: call it as {name}(…), or bind a value as {name}=…."
         else:
             known = [*self.values, *bands, *_CONSTANTS, "true", "false", "nodata"]
-            hint = f"Known names: {listing([*self.values, *bands])}. Bind another as {name}=FILE."
+            hint = (
+                f"Known names: {comma_list([*self.values, *bands])}. Bind another as {name}=FILE."
+            )
             fix = suggest(name, known, hint)
         raise ExpressionError(f"`{name}` is not defined.", fix)
 
@@ -96,7 +98,7 @@ class Scope:
             return self._band
         allowed = current_limits().operators
         if allowed is not None and name not in allowed:
-            fix = suggest(name, allowed, f"The functions are {listing(sorted(allowed))}.")
+            fix = suggest(name, allowed, f"The functions are {comma_list(sorted(allowed))}.")
             raise LimitError(f"The function `{name}` is not allowed here.", fix)
         if name in OPERATORS:
             return OPERATORS[name]

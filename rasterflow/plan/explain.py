@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from rasterflow.errors import listing
-from rasterflow.graph.names import labels
+from rasterflow.errors import comma_list
+from rasterflow.graph.names import display_names
 from rasterflow.plan.planner import Plan
 from rasterflow.plan.program import PixelStage, Program, WindowStage
 from rasterflow.plan.steps import Pass, RegionStep, Spill
@@ -44,14 +44,16 @@ def _pass(step: Pass, resources: Resources) -> Iterator[str]:
     if step.spills:
         yield f"keep    {_count(len(step.spills), 'band')} for later steps"
     if step.outputs:
-        yield f"write   {listing(output.name for output, _ in step.outputs)}"
+        yield f"write   {comma_list(output.name for output, _ in step.outputs)}"
 
 
 def _program(program: Program) -> Iterator[str]:
     for feed in program.reads:
-        names = labels([band.name for band in feed.source.bands])
+        names = display_names([band.name for band in feed.source.bands])
         bands = (
-            "" if isinstance(feed.source, Spill) else f": {listing(names[b] for b in feed.bands)}"
+            ""
+            if isinstance(feed.source, Spill)
+            else f": {comma_list(names[b] for b in feed.bands)}"
         )
         yield f"read    {feed.source.label}{bands}"
     for warp in program.warps:
@@ -71,7 +73,7 @@ def _stage(stage: PixelStage | WindowStage) -> str:
 
 
 def _tally(names: Iterable[str]) -> str:
-    return listing(name if n == 1 else f"{name} x{n}" for name, n in Counter(names).items())
+    return comma_list(name if n == 1 else f"{name} x{n}" for name, n in Counter(names).items())
 
 
 def _count(number: int, noun: str) -> str:

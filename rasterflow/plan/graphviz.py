@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rasterflow.graph.leaves import Constant, Read
-from rasterflow.graph.names import labels
+from rasterflow.graph.names import display_names
 from rasterflow.graph.node import Node, walk
 from rasterflow.plan.planner import Plan
 from rasterflow.plan.steps import Pass, Spill
@@ -38,7 +38,9 @@ def as_graphviz(plan: Plan) -> str:
 def _label(node: Node) -> str:
     op = node.op
     if isinstance(op, Read) and not isinstance(op.source, Spill):
-        return f"{op.source.label}\n{labels([band.name for band in op.source.bands])[op.band]}"
+        return (
+            f"{op.source.label}\n{display_names([band.name for band in op.source.bands])[op.band]}"
+        )
     if isinstance(op, Constant) and node.is_numeric:
         return "nodata" if op.value is None else f"{op.value:g}"
     return op.name.strip("_<>")

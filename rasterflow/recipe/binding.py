@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from rasterflow.api.job import as_result
-from rasterflow.errors import RasterflowError, RecipeError, listing, suggest
+from rasterflow.errors import RasterflowError, RecipeError, comma_list, suggest
 from rasterflow.graph.bands import Bands
 from rasterflow.language.evaluator import evaluate
 from rasterflow.language.parser import Script
@@ -54,7 +54,7 @@ def _arguments(
     declared: dict[str, Input | Parameter] = {**recipe.inputs, **recipe.parameters}
     for name in given:
         if name not in declared:
-            fix = suggest(name, declared, f"It takes {listing(declared)}.")
+            fix = suggest(name, declared, f"It takes {comma_list(declared)}.")
             raise RecipeError(f"The recipe {recipe.name} has no input or parameter `{name}`.", fix)
     arguments: dict[str, object] = {}
     for name, declaration in declared.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from rasterflow.errors import RecipeError, listing, suggest
+from rasterflow.errors import RecipeError, comma_list, suggest
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.table import LazyTable
@@ -62,7 +62,7 @@ class Parameter:
             scalar(value) if isinstance(value, str) and self.type != "string" else value
         )
         if self.choices and value not in self.choices:
-            fix = suggest(str(value), map(str, self.choices), f"Choose {listing(self.choices)}.")
+            fix = suggest(str(value), map(str, self.choices), f"Choose {comma_list(self.choices)}.")
             raise RecipeError(f"It cannot be {describe(value)}.", fix)
         if self.type in ("integer", "number") and not self._is_in_range(value):
             raise RecipeError(f"{value} is out of range.", f"It must be {self.range}.")

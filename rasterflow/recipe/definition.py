@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rasterflow.errors import LimitError, RasterflowError, RecipeError, listing, suggest
+from rasterflow.errors import LimitError, RasterflowError, RecipeError, comma_list, suggest
 from rasterflow.io.text import read_text
 from rasterflow.language.parser import Script, parse
 from rasterflow.recipe.declarations import Input, Output, Parameter
@@ -97,7 +97,7 @@ class Definition:
     ) -> None:
         for name in names:
             if name not in known or not name.isidentifier():
-                fix = suggest(name, known, f"The steps are {listing(self.steps)}.")
+                fix = suggest(name, known, f"The steps are {comma_list(self.steps)}.")
                 raise self.document.error((section, name), f"`{name}` is not a step.", fix)
 
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from rasterflow import recipes
-from rasterflow.errors import RecipeError, listing, suggest
+from rasterflow.errors import RecipeError, comma_list, suggest
 
 SHIPPED = Path(recipes.__file__).parent
 SUFFIXES = (".yaml", ".yml")
@@ -33,6 +33,6 @@ def find(name: str, beside: Path | None = None) -> Path:
     known = available(beside)
     stem = name.partition(".")[0]
     if stem not in known:
-        fix = suggest(stem, known, f"The recipes are {listing(known)}.")
+        fix = suggest(stem, known, f"The recipes are {comma_list(known)}.")
         raise RecipeError(f"There is no recipe `{name}`.", fix)
     return known[stem]

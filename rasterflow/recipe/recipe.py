@@ -14,7 +14,7 @@ from rasterflow.api.job import Job
 from rasterflow.api.lazy import Lazy, LazyValue, Origin
 from rasterflow.api.provenance import as_tags
 from rasterflow.api.settings import Options, WriteOptions, settings_from
-from rasterflow.errors import RecipeError, listing
+from rasterflow.errors import RecipeError, comma_list
 from rasterflow.io.collections import open_collection
 from rasterflow.io.opening import open_image
 from rasterflow.io.staging import Staging
@@ -100,7 +100,7 @@ class BoundRecipe:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._results:
-            fix = f"Its outputs are {listing(self._results)}."
+            fix = f"Its outputs are {comma_list(self._results)}."
             raise RecipeError(f"The recipe {self._definition.name} has no output `{name}`.", fix)
         return wrapped(self._results[name], self._origin)
 

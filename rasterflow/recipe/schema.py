@@ -4,7 +4,7 @@ import json
 from functools import cache
 from typing import Any
 
-from rasterflow.errors import RecipeError, listing, suggest
+from rasterflow.errors import RecipeError, comma_list, suggest
 from rasterflow.recipe.document import Document
 from rasterflow.recipe.library import SHIPPED
 
@@ -54,7 +54,7 @@ def _worded(fault: Any, document: Document) -> RecipeError:
     if fault.validator == "additionalProperties":
         known = fault.schema["properties"]
         key = next(key for key in value if key not in known)
-        fix = suggest(key, known, f"The keys are {listing(known)}.")
+        fix = suggest(key, known, f"The keys are {comma_list(known)}.")
         if value[key] is None:
             fix += " Inside { }, text with a comma needs quotes."
         return document.error((*place, key), f"{what} has an unknown key, `{key}`.", fix)
@@ -65,7 +65,7 @@ def _worded(fault: Any, document: Document) -> RecipeError:
         fix = "Use letters, digits and underscores, starting with a letter."
         return document.error((*place, value), f"{shown} cannot be a name.", fix)
     if fault.validator == "enum":
-        fix = suggest(str(value), rule, f"Choose {listing(rule)}.")
+        fix = suggest(str(value), rule, f"Choose {comma_list(rule)}.")
         return document.error(place, f"{what} cannot be {shown}.", fix)
     if fault.validator == "type":
         kinds = " or ".join(_NOUNS[kind] for kind in ([rule] if isinstance(rule, str) else rule))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rasterflow.errors import RasterflowError, RecipeError, listing
+from rasterflow.errors import RasterflowError, RecipeError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.io.opening import open_image
 from rasterflow.language.names import check_names
@@ -49,13 +49,13 @@ def _faults(recipe: Definition, test: Mapping[str, Any]) -> list[str]:
     inputs = {name: _image(pixels) for name, pixels in test.get("inputs", {}).items()}
     # Only pixels become inputs here: text would be opened as a file.
     if stray := test.get("parameters", {}).keys() - recipe.parameters.keys():
-        raise RecipeError(f"The recipe has no parameter {listing(stray)}.")
+        raise RecipeError(f"The recipe has no parameter {comma_list(stray)}.")
     results = BoundRecipe(recipe, {**test.get("parameters", {}), **inputs}).compute()
     tolerance = test.get("tolerance", _DEFAULT_TOLERANCE)
     faults = []
     for name, expected in test["expect"].items():
         if name not in results:
-            faults.append(f"`{name}` is not an output. The outputs are {listing(results)}.")
+            faults.append(f"`{name}` is not an output. The outputs are {comma_list(results)}.")
         elif not _agree(actual := _listed(results[name]), expected, tolerance):
             faults.append(f"`{name}` is {actual}, not {expected}.")
     return faults

@@ -6,7 +6,7 @@ from typing import Any
 from rasterflow.api import provenance
 from rasterflow.api.job import Job
 from rasterflow.api.lazy import Origin
-from rasterflow.graph.names import labels
+from rasterflow.graph.names import display_names
 from rasterflow.io.gdal import public_name
 from rasterflow.recipe.definition import Definition
 
@@ -42,7 +42,7 @@ def describe_results(job: Job, values: Mapping[str, Any], notices: Sequence[str]
         name: {
             "file": f"{name}.tif",
             "dtype": output.storage.dtype.name,
-            "bands": labels(job.images[name].names),
+            "bands": display_names(job.images[name].names),
             "width": output.grid.width,
             "height": output.grid.height,
             "crs": output.grid.crs and output.grid.crs_name,

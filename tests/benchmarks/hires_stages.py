@@ -23,12 +23,12 @@ STAGES = [
     {},
     {"coregister": False},
     {"ring": False},
-    {"sharpen": "none"},
+    {"pansharpen": False},
     {"clusters": 0},
     {"cover": 1},
-    {"pairs": 0},
+    {"pair_count": 0},
     {"min_size": 0, "max_thinness": 2},
-    {"proximity": 30},
+    {"max_distance": 30},
     {"deviations": 3},
 ]
 

@@ -68,8 +68,8 @@ def test_background_clusters_are_those_of_k_means(covers):
 def test_a_single_spectrum_has_the_stated_spread(csv):
     """5% of a mean of 20 is 1."""
     x = image([10, 20, 32.9], [10, 20, 33.1], [29, 21, 11])
-    assert listed(rf.classify(x, csv(LIBRARY), max_distance=3)) == [1, 0, 2]
-    assert listed(rf.classify(x, csv(LIBRARY), max_distance=3, spread=0.1)) == [1, 1, 2]
+    assert listed(rf.classify(x, csv(LIBRARY), max_deviations=3)) == [1, 0, 2]
+    assert listed(rf.classify(x, csv(LIBRARY), max_deviations=3, spread=0.1)) == [1, 1, 2]
 
 
 def test_columns_match_by_name_and_others_are_left_out(csv, caplog):
@@ -85,8 +85,8 @@ def test_spellings_of_a_name_are_one_material(csv):
 
 def test_pairs_ignore_brightness(csv):
     x, library = image([100, 200, 300], [3, 2, 1]), csv(LIBRARY)
-    assert listed(rf.classify(x, library, max_distance=3)) == [0, 0]
-    assert listed(rf.classify(x, library, max_distance=3, pairs=rf.band_pairs(library))) == [1, 2]
+    assert listed(rf.classify(x, library, max_deviations=3)) == [0, 0]
+    assert listed(rf.classify(x, library, max_deviations=3, pairs=rf.band_pairs(library))) == [1, 2]
 
 
 def test_within_and_masks(csv):

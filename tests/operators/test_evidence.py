@@ -85,14 +85,14 @@ def test_trimmed_mad_fits_on_the_unchanged_pixels():
 def test_regression_residual_follows_a_curve():
     x, offset = normal(0), np.zeros(SHAPE)
     offset[:10] = 2
-    found = rf.regression_residual(x**2 - x + offset, on=x, where=offset == 0).read()
+    found = rf.regression_residual(x**2 - x + offset, on=x, within=offset == 0).read()
     assert_same(found[0], offset, atol=0.05)
 
 
 def test_the_score_allows_for_uneven_noise():
     x = normal(0)
     y = x * normal(1)
-    distance, score = rf.regression_residual(y, on=x, where=np.ones(SHAPE, bool)).read()
+    distance, score = rf.regression_residual(y, on=x, within=np.ones(SHAPE, bool)).read()
     assert_same(score, distance / np.sqrt(x[0] ** 2 + 0.5), rtol=0.15)
 
 

@@ -44,7 +44,7 @@ def test_proximity_agrees_with_brute_force(classes, tile_size):
     def is_near(code, places):
         return cdist(places, np.argwhere((classes != 0) & (classes != code))).min() <= 5
 
-    result = rf.proximity_filter(classes, distance=5).read(tile_size=tile_size)
+    result = rf.proximity_filter(classes, max_distance=5).read(tile_size=tile_size)
     assert_same(result, only(classes, is_near))
 
 
@@ -66,8 +66,10 @@ def test_a_mask_stays_boolean_and_masked():
 
 def test_maps_with_no_object_or_one_class():
     empty = np.zeros((4, 4), "uint8")
-    assert rf.object_table(rf.proximity_filter(rf.shape_filter(empty), distance=2)).compute() == []
-    assert not rf.proximity_filter(np.eye(4, dtype="uint8"), distance=9).read().any()
+    assert (
+        rf.object_table(rf.proximity_filter(rf.shape_filter(empty), max_distance=2)).compute() == []
+    )
+    assert not rf.proximity_filter(np.eye(4, dtype="uint8"), max_distance=9).read().any()
 
 
 def test_dense_maps_give_the_objects_of_connected_components():

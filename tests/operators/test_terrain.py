@@ -22,7 +22,7 @@ def test_slope_is_horns(tmp_path):
     rise = np.hypot(ndimage.sobel(heights, 1) / (8 * 10), ndimage.sobel(heights, 0) / (8 * 20))
     expected = np.degrees(np.arctan(rise))[1:-1, 1:-1]
     assert_same(rf.slope(path).read(tile_size=4)[0, 1:-1, 1:-1], expected)
-    assert_same(rf.relief_mask(path, angle=25).read()[0, 1:-1, 1:-1], expected > 25)
+    assert_same(rf.relief_mask(path, max_slope=25).read()[0, 1:-1, 1:-1], expected > 25)
 
 
 def test_a_plane_keeps_its_slope_at_edges_and_beside_holes(tmp_path):

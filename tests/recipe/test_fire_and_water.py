@@ -12,7 +12,7 @@ def inputs(scene):
     folder = data(f"pairs/{scene}")
     earlier, later = sorted(folder.glob("*_MTL.txt"))
     pair = {date: folder / f"{date}.tif" for date in ("before", "after")}
-    return pair | {"before_metadata": earlier, "after_metadata": later}
+    return pair | {"metadata_before": earlier, "metadata_after": later}
 
 
 def test_the_corumba_fire():
@@ -20,7 +20,7 @@ def test_the_corumba_fire():
 
     def burn_ratio(date):
         assert re.search(
-            r"REFLECTANCE_MULT_BAND_7 = 2\.0+E-05", given[f"{date}_metadata"].read_text()
+            r"REFLECTANCE_MULT_BAND_7 = 2\.0+E-05", given[f"metadata_{date}"].read_text()
         )
         nir, swir2 = np.ma.masked_equal(read_raster(given[date])[[3, 5]], 0) * 2e-5 - 0.1
         return (nir - swir2) / (nir + swir2)
@@ -39,6 +39,4 @@ def test_water_at_brumadinho():
     text += "clamp((g - s) / (g + s), -1, 1)"
     earlier, later = (rf.expression(text, x=given[date]) for date in ("before", "after"))
     assert_same(results["difference"], (later - earlier).read(), atol=1e-4)
-    assert results["lost_hectares"] == pytest.approx(
-        (results["direction"] == -1).sum() * 0.09, rel=0.01
-    )
+    assert results["lost_hectares"] == pytest.approx((results["sign"] == -1).sum() * 0.09, rel=0.01)

@@ -69,7 +69,9 @@ def test_a_given_threshold_is_used(name):
 def test_taizhou_components(name, centre, spread, agreement):
     results, found = labelled(name, "taizhou")
     difference = results["difference"].astype(float)
-    assert [results["centre"], results["threshold"]] == pytest.approx([centre, spread], abs=1e-4)
+    assert [results["mean_difference"], results["threshold"]] == pytest.approx(
+        [centre, spread], abs=1e-4
+    )
     assert [difference.mean(), difference.std()] == pytest.approx([centre, spread], abs=1e-4)
     assert found == pytest.approx(agreement, abs=5e-4)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rasterflow.errors import InputError, listing
+from rasterflow.errors import InputError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.io.products.band_files import open_band_file
 from rasterflow.io.products.description import Description
@@ -30,7 +30,7 @@ def assemble(paths: Sequence[Path]) -> Bands:
         if pan.names == ("P pan",) and len(others) > 1 and len(days) == 1:
             return Bands([band._replace(aside=pan.bands) for band in others.bands])
     raise InputError(
-        f"The folder holds {len(paths)} products.", f"Bind one of them: {listing(paths)}"
+        f"The folder holds {len(paths)} products.", f"Bind one of them: {comma_list(paths)}"
     )
 
 
@@ -40,7 +40,7 @@ def _described(path: Path) -> Description:
         if key in fields:
             return describe(fields)
     raise fields.fault(
-        f"is not a product's metadata: it has none of {listing(_READERS)}",
+        f"is not a product's metadata: it has none of {comma_list(_READERS)}",
         "Bind Landsat's MTL file, Sentinel-2's MTD_MSIL1C.xml or MTD_MSIL2A.xml, or an IMD file.",
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from rasterflow.errors import listing
+from rasterflow.errors import comma_list
 from rasterflow.io.products.description import Description, ProductBand, ProductFile, sun_distance
 from rasterflow.io.products.fields import Fields
 
@@ -84,7 +84,7 @@ def _band_names(fields: Fields, sensor: str, mission: int) -> dict[str, str]:
         "OLI_TIRS": _OLI | _TIRS,
     }
     if sensor not in known:
-        raise fields.fault(f"is from the sensor {sensor[:20]!r}", f"Known: {listing(known)}.")
+        raise fields.fault(f"is from the sensor {sensor[:20]!r}", f"Known: {comma_list(known)}.")
     return known[sensor]
 
 

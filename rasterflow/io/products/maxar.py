@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rasterflow.errors import listing
+from rasterflow.errors import comma_list
 from rasterflow.io.products.description import Description, ProductBand, ProductFile, sun_distance
 from rasterflow.io.products.fields import Fields
 
@@ -32,7 +32,7 @@ def describe_maxar(fields: Fields) -> Description:
     moment = image.moment("firstLineTime")
     codes = [group.removeprefix("BAND_") for group in fields.groups if group.startswith("BAND_")]
     if not codes or not set(codes) <= set(_NAMES):
-        raise fields.fault(f"has the bands {listing(codes)}", f"Known: {listing(_NAMES)}.")
+        raise fields.fault(f"has the bands {comma_list(codes)}", f"Known: {comma_list(_NAMES)}.")
     bands = [
         ProductBand(f"{code} {_NAMES[code]}", _calibration(fields, satellite, code))
         for code in codes

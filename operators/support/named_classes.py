@@ -1,6 +1,7 @@
 """Refuses to match classes that are named in text against numbers, which they never equal."""
 
-from rasterflow.extend import ArgumentError, Bands, derive, paired, sources_under
+from rasterflow import ArgumentError
+from rasterflow.extend import Bands, paired, raster_inputs, scene_value
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import update_mask
 
@@ -31,12 +32,12 @@ def _checked(named: Bands, other: Bands) -> Bands:
         return named
     if values.fits_float32 and not (values.is_whole and values.high >= first):
         raise _mismatch()
-    if other.is_spatial and not sources_under(other.nodes):  # polygons, whose range is exact
+    if other.is_spatial and not raster_inputs(other):  # polygons, whose range is exact
         return named
     # A wide raster may have been written from such a map. Only its pixels can tell.
     greatest = maximum(other) if other.is_spatial else other
     truth = Bands.of(True).type
-    return update_mask(named, Bands.of(derive(_check_greatest, first, greatest, gives=truth)))
+    return update_mask(named, Bands.of(scene_value(_check_greatest, first, greatest, gives=truth)))
 
 
 def _check_greatest(first: int, greatest: float | None) -> bool:

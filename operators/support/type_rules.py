@@ -1,0 +1,37 @@
+"""Type rules that pixel operators share, and the dtypes that their formulas work in."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from rasterflow.extend import PixelType, Precision, Signature, boolean, fraction, integer
+
+Rule = Callable[..., Signature]
+
+BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
+
+
+def precision_of(types: Iterable[PixelType]) -> Precision:
+    return fraction(*types).precision
+
+
+def in_float64(result: PixelType) -> Rule:
+    """For a formula that takes all of its operands, tables included, as float64."""
+    return lambda *types: Signature(result, (FLOAT64,) * len(types))
+
+
+def gives_boolean(*types: PixelType) -> Signature:
+    return Signature.uniform(boolean(precision_of(types)), *types)
+
+
+def gives_range(extremes: Callable[..., Iterable[int]]) -> Rule:
+    """A rule under which integers stay integers. `extremes` lists values that bound the result."""
+
+    def rule(*types: PixelType) -> Signature:
+        result = fraction(*types)
+        if all(each.is_whole for each in types):
+            values = list(extremes(*types))
+            result = integer(min(values), max(values), result.precision)
+        return Signature.uniform(result, *types)
+
+    return rule
