@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from rasterflow.api.image import Image, location_of, opened, wrapped
+from rasterflow.api.image import Image, opened, wrapped
 from rasterflow.api.job import Job, sources_of
-from rasterflow.api.lazy import RESULT, Origin
+from rasterflow.api.lazy import RESULT, argument_of, origin_of
+from rasterflow.api.origin import Origin
 from rasterflow.api.settings import Options
 from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.graph.bands import Band
@@ -40,7 +41,7 @@ class _Template:
 
     def __init__(self, result: Any) -> None:
         self.result = result
-        inputs = result._origin.inputs  # noqa: SLF001
+        inputs = origin_of(result).values
         self.tokens = {name: s.token for name, value in inputs.items() for s in sources_of(value)}
 
     @functools.cached_property
@@ -78,8 +79,8 @@ class Expression:
         values = {name: _input(name, value) for name, value in given.items()}
         with metered(self._limits):
             result = evaluate(self._script, Scope.of(values))
-        locations = {name: location_of(value) for name, value in given.items()}
-        return wrapped(result, Origin(self.text, values, locations, self._limits))
+        arguments = {name: argument_of(given[name], value) for name, value in values.items()}
+        return wrapped(result, Origin({"expression": self.text}, arguments, self._limits))
 
     def _new_template(self, kinds: tuple[tuple[str, Any], ...]) -> _Template:
         blanks = {n: k.blank() if isinstance(k, _ArrayKind) else k[1] for n, k in kinds}
@@ -104,7 +105,7 @@ class _OnArrays(Image):
 
     @property
     def _origin(self) -> Origin:  # type: ignore[override]
-        return self._built._origin  # noqa: SLF001
+        return origin_of(self._built)
 
     def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
         template = self._template

@@ -2,27 +2,25 @@
 
 import datetime
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn, Unpack
 
 import numpy as np
-from rasterio.windows import Window
 
 from rasterflow.api.job import as_result
-from rasterflow.api.lazy import RESULT, Lazy, LazyValue, Origin
-from rasterflow.api.settings import Options
+from rasterflow.api.lazy import RESULT, Lazy, LazyValue, argument_of, origin_of, piece_of, value_of
+from rasterflow.api.origin import Call, Origin, Piece, listed, literal
+from rasterflow.api.settings import Options, window_from
 from rasterflow.errors import ArgumentError, BandError, RasterflowError, nearest, suggest
 from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.grid import Grid
-from rasterflow.graph.names import words_of
-from rasterflow.graph.rect import Rect
+from rasterflow.graph.names import display_names, words_of
 from rasterflow.graph.registry import OPERATORS, lookup_symbol
 from rasterflow.io.collections import is_collection, open_collection
-from rasterflow.io.locations import Location
 from rasterflow.io.opening import is_image, locate, open_image
 from rasterflow.io.table_input import is_table, open_table
-from rasterflow.limits import DEFAULT_LIMITS
+from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.plan.alignment import Alignment
 from rasterflow.plan.planner import grid_for
 
@@ -33,8 +31,6 @@ class _UnknownNameError(BandError, AttributeError):
 
 class Image(Lazy, Bands):
     """A lazy image, or a statistic of one. Bands are attributes, and operators are methods."""
-
-    _location: Location | None = None
 
     @property
     def grid(self) -> Grid:
@@ -50,7 +46,7 @@ class Image(Lazy, Bands):
     def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
         """Bands, rows and columns. `window` is rasterio's, or ((top, bottom), (left, right))."""
         self._require_pixels()
-        job = self._job(options, None if window is None else _rect(window))
+        job = self._job(options, None if window is None else window_from(window))
         array: np.ma.MaskedArray[Any, Any] = job.compute()[RESULT]
         return array
 
@@ -70,6 +66,19 @@ class Image(Lazy, Bands):
         from rasterflow.api.notebook import as_html
 
         return as_html(self) if self.is_spatial else None
+
+    def __getitem__(self, selector: object) -> Any:
+        call = Call(piece_of(self), "[", *_pieces(selector, {}), "]")
+        return wrapped(Bands(self.bands)[selector], Origin(limits=_limits_of(self), call=call))
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[index] for index in range(len(self)))
+
+    def __dir__(self) -> list[str]:
+        """For completion. What operators' authors need of `Bands` is left out."""
+        own = {name for kind in (Image, Lazy) for name in vars(kind) if not name.startswith("_")}
+        bands = (name for name in display_names(self.names) if name.isidentifier())
+        return sorted({*own, "names", *bands, *OPERATORS})
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "bands":
@@ -92,7 +101,7 @@ class Image(Lazy, Bands):
         return f"<rasterflow.Image [{', '.join(self.display_names)}], {self.type}, {place}>"
 
     def _like(self, bands: Sequence[Band]) -> Any:
-        return wrapped(Bands(bands), _limited_like(self))
+        return wrapped(Bands(bands), Origin(limits=_limits_of(self)))
 
     def _applied(self, symbol: str, *operands: object) -> Any:
         return operator_function(lookup_symbol(symbol).name)(*operands)
@@ -113,6 +122,7 @@ class Collection(LazyValue):
 
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
         super().__init__(open_collection(source, dates))
+        self._origin = Origin(location=locate(source) if dates is None else None)
 
     @property
     def dates(self) -> list[datetime.date | None]:
@@ -138,21 +148,17 @@ def open(source: Any, *, bands: Sequence[str] | None = None) -> Image:  # noqa: 
 
     A list of these is stacked. `bands` names the bands. Reads no pixel.
     """
-    image = Image(open_image(source, bands).bands)
-    location = location_of(source)
-    image._location = location._replace(band_names=list(bands)) if location and bands else location  # noqa: SLF001
+    location = argument_of(source, None).location
+    if location and bands:
+        location = location._replace(band_names=list(bands))
+    image: Image = wrapped(open_image(source, bands), Origin(location=location))
     return image
-
-
-def location_of(value: object) -> Location | None:
-    """How an input could be opened again, if it could."""
-    return value._location if isinstance(value, Image) else locate(value)  # noqa: SLF001
 
 
 def opened(value: object) -> object:
     """A Python value as the language holds it."""
     if isinstance(value, LazyValue):
-        return value._result  # noqa: SLF001
+        return value_of(value)
     if isinstance(value, Bands):
         return Bands(value.bands)
     if is_table(value):
@@ -166,11 +172,11 @@ def opened(value: object) -> object:
 
 def wrapped(value: object, origin: Origin | None = None) -> Any:
     """A value of the language as Python holds it."""
-    if isinstance(value, collection.Collection):
-        return Collection(value)
     value = as_result(value)
-    is_bands = value is None or isinstance(value, Bands | int | float)
-    result = Image(Bands.of(value).bands) if is_bands else LazyValue(value)
+    if value is None or isinstance(value, Bands | int | float):
+        result: Lazy = Image(Bands.of(value).bands)
+    else:
+        result = Collection(value) if isinstance(value, collection.Collection) else LazyValue(value)
     result._origin = origin or Origin()  # noqa: SLF001
     return result
 
@@ -182,20 +188,27 @@ def operator_function(name: str) -> Callable[..., Any]:
     operator = OPERATORS[name]
 
     def function(*args: object, **options: object) -> Any:
-        result = operator.call(tuple(map(_from_python, args)), options, opened)
-        return wrapped(result, _limited_like(*args, *options.values()))
+        inputs: dict[int, object] = {}
+
+        def opening(given: object) -> object:
+            inputs[id(given)] = value = opened(given)
+            return value
+
+        result = operator.call(tuple(map(_from_python, args)), options, opening)
+        spelled = [_pieces(given, inputs) for given in args]
+        spelled += [[f"{key}=", *_pieces(given, inputs)] for key, given in options.items()]
+        call = Call(f"{name}(", *listed(spelled), ")")
+        return wrapped(result, Origin(limits=_limits_of(*args, *options.values()), call=call))
 
     function.__name__ = function.__qualname__ = name
     function.__doc__ = f"{operator.usage}\n\n{operator.doc}"
     return function
 
 
-def _limited_like(*operands: object) -> Origin:
+def _limits_of(*operands: object) -> Limits:
     """A host's limits stay with whatever is computed from a restricted expression."""
-    limits = (each._origin.limits for each in operands if isinstance(each, Lazy))  # noqa: SLF001
-    return Origin(
-        limits=next((each for each in limits if each is not DEFAULT_LIMITS), DEFAULT_LIMITS)
-    )
+    limits = (origin_of(each).limits for each in operands if isinstance(each, Lazy))
+    return next((each for each in limits if each is not DEFAULT_LIMITS), DEFAULT_LIMITS)
 
 
 def _from_python(value: object) -> object:
@@ -204,22 +217,11 @@ def _from_python(value: object) -> object:
     return (lambda image: opened(value(wrapped(image)))) if callable(value) else value
 
 
-def _rect(window: Any) -> Rect:
-    try:
-        rows, columns = window.toranges() if isinstance(window, Window) else window
-        ranges = [
-            (r.start or 0, 2**62 if r.stop is None else r.stop) if isinstance(r, slice) else r
-            for r in (rows, columns)
-        ]
-        (top, bottom), (left, right) = ranges
-        edges = (top, left, bottom, right)
-        slices = [each for each in (rows, columns) if isinstance(each, slice)]
-        is_plain = all(s.step in (None, 1) and min(s.start or 0, s.stop or 0) >= 0 for s in slices)
-        if is_plain and all(abs(edge - round(edge)) < 1e-6 for edge in edges):
-            return Rect(*(round(edge) for edge in edges))
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ArgumentError(
-        f"{window!r} is not a window of whole pixels.",
-        "Give rasterio's Window(column, row, width, height), or ((top, bottom), (left, right)).",
-    )
+def _pieces(given: object, inputs: Mapping[int, object]) -> list[Piece]:
+    """`inputs` holds what was opened, by the id of what was given."""
+    if isinstance(given, Lazy):
+        return [piece_of(given)]
+    value = inputs.get(id(given), given)
+    if isinstance(value, list | tuple):
+        return ["[", *listed(_pieces(item, inputs) for item in value), "]"]
+    return [literal(value) or argument_of(given, value)]

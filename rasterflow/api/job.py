@@ -11,7 +11,7 @@ from rasterflow.execute.run import OpenSink, execute
 from rasterflow.execute.sweep import Scheduler
 from rasterflow.execute.threads import on_threads
 from rasterflow.graph.bands import Bands, describe
-from rasterflow.graph.leaves import sources_under
+from rasterflow.graph.leaves import files_under, sources_under
 from rasterflow.graph.node import Node
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.source import Source
@@ -108,6 +108,10 @@ def nodes_of(result: object) -> list[Node]:
 
 def sources_of(*results: object) -> list[Source]:
     return sources_under(nodes_of(list(results)))
+
+
+def input_files(*results: object) -> list[str]:
+    return files_under(nodes_of(list(results)))
 
 
 def as_result(value: object) -> object:

@@ -4,32 +4,23 @@ import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
-from rasterflow.api import provenance
 from rasterflow.api.encoding import Encoding
-from rasterflow.api.files import check_suffix, input_files, plain, write_images, write_value
-from rasterflow.api.job import Job, sources_of
+from rasterflow.api.files import write_images
+from rasterflow.api.job import Job, input_files, sources_of
+from rasterflow.api.origin import Argument, Call, Origin, as_expression
+from rasterflow.api.provenance import record
 from rasterflow.api.settings import Options, Settings, WriteOptions, settings_from
+from rasterflow.api.values import VALUE_SUFFIXES, plain, write_value
 from rasterflow.errors import OutputError
 from rasterflow.graph.node import Node
 from rasterflow.graph.rect import Rect
-from rasterflow.io.gdal import public_name
-from rasterflow.io.locations import Location
+from rasterflow.io.formats import check_suffix
+from rasterflow.io.opening import locate
 from rasterflow.io.staging import Staging
-from rasterflow.limits import DEFAULT_LIMITS, Limits
 
 RESULT = "the result"
-
-
-class Origin(NamedTuple):
-    """How a result was made, if it was made from text."""
-
-    text: str | None = None
-    inputs: Mapping[str, object] = MappingProxyType({})
-    locations: Mapping[str, Location | None] = MappingProxyType({})
-    limits: Limits = DEFAULT_LIMITS
 
 
 class Lazy:
@@ -57,14 +48,15 @@ class Lazy:
         settings = self._settings(options, WriteOptions)
         job = Job({RESULT: self._result}, settings, {RESULT: encoding})
         if not job.images:
-            check_suffix(target, (".csv", ".json"))
-        inputs = input_files(self._result, *self._origin.inputs.values(), *settings.alignment.like)
+            check_suffix(target, VALUE_SUFFIXES, "a number or a table")
+        inputs = input_files(self._result, *self._origin.values.values(), *settings.alignment.like)
         overwrite = get("overwrite", False)
         with Staging(target.parent, [target.name], inputs, overwrite=overwrite) as staging:
-            tags = provenance.as_tags(self._provenance(options, settings))
-            values = write_images(job, {RESULT: target}, staging, tags)
+            origin = self._origin if self._origin.work else as_expression(piece_of(self))
+            provenance = record(origin, options, settings)
+            values = write_images(job, {RESULT: target}, staging, provenance)
             if not job.images:
-                write_value(values[RESULT], staging.drafts / target.name)
+                write_value(values[RESULT], staging.drafts / target.name, provenance)
         return target
 
     @cached_property
@@ -73,22 +65,10 @@ class Lazy:
         return None if any(source.can_change for source in sources_of(self._result)) else {}
 
     def _settings(self, options: Mapping[str, Any], allowed: type = Options) -> Settings:
-        return settings_from(options, self._origin.inputs, allowed, self._origin.limits)
+        return settings_from(options, self._origin.values, allowed, self._origin.limits)
 
     def _job(self, options: Mapping[str, Any], window: Rect | None = None) -> Job:
         return Job({RESULT: self._result}, self._settings(options), None, window, self._remembered)
-
-    def _provenance(self, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-        text, inputs, locations, _ = self._origin
-        return {
-            "expression": text and public_name(text),
-            "inputs": {
-                name: provenance.describe_input(value, locations.get(name))
-                for name, value in (inputs or {"image": self._result}).items()
-            },
-            "options": provenance.describe_options(options, settings),
-            "versions": provenance.versions(),
-        }
 
 
 class LazyValue(Lazy):
@@ -100,3 +80,24 @@ class LazyValue(Lazy):
     @property
     def _result(self) -> object:
         return self._value
+
+
+def argument_of(given: object, value: object) -> Argument:
+    """From what a caller gave, and what that was opened as."""
+    if not isinstance(given, Lazy):
+        return Argument(value, locate(given))
+    origin = origin_of(given)
+    return Argument(value, origin.location, origin if origin.work or origin.call else None)
+
+
+def piece_of(result: Lazy) -> Call | Argument:
+    """What stands for a result in a later call."""
+    return origin_of(result).call or argument_of(result, value_of(result))
+
+
+def origin_of(result: Lazy) -> Origin:
+    return result._origin  # noqa: SLF001
+
+
+def value_of(result: Lazy) -> object:
+    return result._result  # noqa: SLF001

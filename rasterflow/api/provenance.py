@@ -1,7 +1,7 @@
 """Where a result came from: its inputs with their fingerprints, its options, and versions."""
 
 import hashlib
-import json
+import math
 import os
 import platform
 from collections.abc import Mapping
@@ -11,21 +11,68 @@ import numpy as np
 import rasterio
 
 import rasterflow
-from rasterflow.api.files import input_files
+from rasterflow.api.job import input_files
+from rasterflow.api.origin import Argument, Origin
 from rasterflow.api.settings import Settings
+from rasterflow.api.values import as_json
+from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection
 from rasterflow.io.gdal import is_gdal_name, public_name
-from rasterflow.io.locations import Location
 
-TAG = "RASTERFLOW"
+FORMAT_VERSION = 1
 
 _PIECES, _PIECE_BYTES = 32, 64 << 10
 
 
-def describe_input(value: object, location: Location | None) -> object:
+def record(origin: Origin, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+    """What every output carries, and summary.json begins with."""
+    return {
+        "rasterflow": FORMAT_VERSION,
+        **_work(origin, is_outermost=True),
+        "options": _options(options, settings),
+        "versions": _versions(),
+    }
+
+
+def as_tags(provenance: Mapping[str, Any]) -> dict[str, str]:
+    return {"RASTERFLOW": as_json(provenance)}
+
+
+def _work(origin: Origin, *, is_outermost: bool) -> dict[str, Any]:
+    """It goes one level into inputs that are results, as a program may chain any number."""
+    origin = origin.as_text
+    inputs, parameters = {}, {}
+    for name, argument in origin.arguments.items():
+        if _is_parameter(argument.value):
+            parameters[name] = _parameter(argument.value)
+            continue
+        inputs[name] = _input(argument)
+        if argument.made_by and is_outermost:
+            inputs[name]["made_by"] = _work(argument.made_by, is_outermost=False)
+    work = {k: public_name(v) if k == "expression" else v for k, v in origin.work.items()}
+    return {**work, "inputs": inputs, "parameters": parameters}
+
+
+def _is_parameter(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_parameter, value))
+    is_statistic = isinstance(value, Bands) and not value.is_spatial
+    return is_statistic or isinstance(value, str | int | float | None)
+
+
+def _parameter(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_parameter(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, str):
+        return public_name(value)
+    return "computed in Python" if isinstance(value, Bands) else value
+
+
+def _input(argument: Argument) -> dict[str, Any]:
     """`paths` is empty for what cannot be opened again, such as an array."""
-    if isinstance(value, str | int | float | None):
-        return public_name(value) if isinstance(value, str) else value
+    value, location, _ = argument
     paths = location.files if location else []
     scenes = value.scenes if isinstance(value, Collection) else ()
     files = [*input_files(value), *(os.path.abspath(scene.label) for scene in scenes)]
@@ -57,7 +104,7 @@ def is_digested_whole(size: int) -> bool:
     return size <= _PIECES * _PIECE_BYTES
 
 
-def describe_options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+def _options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     """Those that change a result, if they were given."""
     alignment, grid = settings.alignment, options.get("grid")
     described = {
@@ -75,7 +122,7 @@ def describe_options(options: Mapping[str, Any], settings: Settings) -> dict[str
     return {name: value for name, value in described.items() if name in given and value != {}}
 
 
-def versions() -> dict[str, str]:
+def _versions() -> dict[str, str]:
     return {
         "rasterflow": rasterflow.__version__,
         "python": platform.python_version(),
@@ -83,7 +130,3 @@ def versions() -> dict[str, str]:
         "rasterio": rasterio.__version__,
         "gdal": rasterio.__gdal_version__,
     }
-
-
-def as_tags(provenance: Mapping[str, Any]) -> dict[str, str]:
-    return {TAG: json.dumps(provenance, default=repr)}

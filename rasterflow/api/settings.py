@@ -8,11 +8,14 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypedDict, get_args
 
+import rasterio
 from rasterio.crs import CRS
+from rasterio.windows import Window
 
 from rasterflow.errors import ArgumentError, comma_list, suggest
 from rasterflow.execute.progress import Monitor, Progress
 from rasterflow.graph.kinds import Resampling
+from rasterflow.graph.rect import Rect
 from rasterflow.io.opening import open_image
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.plan.alignment import Alignment, Bounds, Extent
@@ -68,9 +71,9 @@ def settings_from(
         raise ArgumentError(f"There is no option `{name}`.", fix)
     get = options.get
     resources = Resources(
-        _whole("threads", get("threads"), _MOST_THREADS) or _cores(),
+        whole_number("threads", get("threads"), 1, _MOST_THREADS) or _cores(),
         DEFAULT_MEMORY if get("memory") is None else _bytes(get("memory")),
-        _whole("tile_size", get("tile_size"), 2**30),
+        whole_number("tile_size", get("tile_size"), 1, 2**30),
     )
     alignment = Alignment(
         () if get("grid") is None else open_image(_named(get("grid"), inputs)).nodes,
@@ -83,14 +86,37 @@ def settings_from(
     return Settings(resources, alignment, monitor, get("scheduler"), get("limits") or limits)
 
 
+def window_from(window: Any) -> Rect:
+    try:
+        rows, columns = window.toranges() if isinstance(window, Window) else window
+        ranges = [
+            (r.start or 0, 2**62 if r.stop is None else r.stop) if isinstance(r, slice) else r
+            for r in (rows, columns)
+        ]
+        (top, bottom), (left, right) = ranges
+        edges = (top, left, bottom, right)
+        slices = [each for each in (rows, columns) if isinstance(each, slice)]
+        is_plain = all(s.step in (None, 1) and min(s.start or 0, s.stop or 0) >= 0 for s in slices)
+        if is_plain and all(abs(edge - round(edge)) < 1e-6 for edge in edges):
+            return Rect(*(round(edge) for edge in edges))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ArgumentError(
+        f"{window!r} is not a window of whole pixels.",
+        "Give rasterio's Window(column, row, width, height), or ((top, bottom), (left, right)).",
+    )
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _whole(name: str, value: Any, most: int) -> int | None:
-    if value is None or (isinstance(value, Integral) and 1 <= int(value) <= most):
+def whole_number(name: str, value: Any, least: int, most: int) -> int | None:
+    if value is None or (isinstance(value, Integral) and least <= int(value) <= most):
         return None if value is None else int(value)
-    raise ArgumentError(f"{name} cannot be {value!r}.", f"Give a whole number from 1 to {most}.")
+    raise ArgumentError(
+        f"{name} cannot be {value!r}.", f"Give a whole number from {least} to {most:,}."
+    )
 
 
 def _bytes(value: object) -> int:
@@ -136,8 +162,6 @@ def _bounds(value: Any) -> Bounds:
 
 
 def _crs(value: object) -> CRS:
-    import rasterio
-
     try:
         with rasterio.Env():  # or GDAL prints its own complaint
             return CRS.from_user_input(value)

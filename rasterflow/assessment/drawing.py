@@ -15,8 +15,8 @@ from rasterflow.graph.geometry import placement
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.kinds import ReduceOp, Reducer, Tile
 from rasterflow.graph.node import Node
-from rasterflow.graph.rect import Rect
 from rasterflow.graph.storage import Array
+from rasterflow.operators.support.sampling import draw_lots
 
 
 class Drawn(NamedTuple):
@@ -43,9 +43,9 @@ class _Draw(Reducer[dict[int, Drawn]]):
     def accumulate(self, tile: Tile) -> dict[int, Drawn]:
         place = placement(tile.grid[tile.rect], self._grid)
         assert place is not None
-        ranks = self._uniform(place)
-        if tile.bands[1:]:
-            ranks /= tile.bands[1]
+        lots = np.empty(place.shape, np.int64)
+        draw_lots(place.top, place.left, self._seed, lots)
+        ranks = lots / tile.bands[1] if tile.bands[1:] else lots
         values = tile.bands[0].ravel()
         drawn = {}
         for code in classes_in(np.unique(values), "map")[0]:
@@ -70,16 +70,6 @@ class _Draw(Reducer[dict[int, Drawn]]):
 
     def finish(self, state: dict[int, Drawn]) -> dict[int, Drawn]:
         return dict(sorted(state.items()))
-
-    def _uniform(self, place: Rect) -> Array:
-        """One stream of numbers runs over the whole grid, and a tile jumps to its own."""
-        stream = np.random.PCG64(self._seed)
-        random, numbers = np.random.Generator(stream), np.empty(place.shape)
-        stream.advance(place.top * self._grid.width + place.left)
-        for row in numbers:
-            random.random(out=row)
-            stream.advance(self._grid.width - place.width)
-        return numbers
 
 
 _DRAW = ReduceOp("draw", _Draw)

@@ -3,14 +3,17 @@
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
-from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from rasterflow.api.files import check_suffix, input_files
-from rasterflow.api.settings import Options, Settings, settings_from
+from rasterflow.api.job import input_files
+from rasterflow.api.lazy import argument_of
+from rasterflow.api.origin import Argument, Origin
+from rasterflow.api.provenance import as_tags, record
+from rasterflow.api.settings import Options, Settings, settings_from, whole_number
+from rasterflow.api.values import write_value
 from rasterflow.assessment.drawing import draw_by_class
 from rasterflow.assessment.points import LABEL_FIELDS, STRATUM_FIELD
 from rasterflow.assessment.tally import Ground, class_names, computed, one_band, tally
@@ -18,15 +21,16 @@ from rasterflow.errors import ArgumentError, DataError
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.storage import Array
 from rasterflow.graph.table import Cell, Table
+from rasterflow.io.formats import check_suffix
 from rasterflow.io.opening import open_image
 from rasterflow.io.staging import Staging
-from rasterflow.io.tables import write_csv
 from rasterflow.io.vector_writing import VECTOR_SUFFIXES, to_degrees, write_features
 from rasterflow.notices import notice
 
 PER_CLASS = 50
 
 _MOST_POINTS = 1_000_000
+_LAST_SEED = 2**32 - 1
 _REFERENCE = LABEL_FIELDS[0]
 
 
@@ -45,25 +49,27 @@ def sample(
     Each class gets `per_class` points (50 by default). If a total `size` is given, the rest are
     shared out by area. Fill in the `reference` column, and give the file to `assess`.
     """
-    _check_whole("per_class", per_class, 1, _MOST_POINTS)
-    _check_whole("size", size, 1, _MOST_POINTS)
-    _check_whole("seed", seed, 0, 2**63)
+    per_class = whole_number("per_class", per_class, 1, _MOST_POINTS)
+    size = whole_number("size", size, 1, _MOST_POINTS)
+    seed = whole_number("seed", seed, 0, _LAST_SEED) or 0
     classes = one_band(open_image(map), "map")
     settings = settings_from(options, {"map": classes})
     ground = Ground.under(classes, settings)
     target, staging = Path(path or ""), None
     if path is not None:
-        check_suffix(target, (*VECTOR_SUFFIXES, ".csv"))
+        check_suffix(target, (*VECTOR_SUFFIXES, ".csv"), "points")
         inputs = input_files(classes, *settings.alignment.like)
         staging = Staging(target.parent, [target.name], inputs, overwrite=overwrite)
     with staging or nullcontext():
         fields = _points(classes, ground, settings, per_class, size, seed)
         rows = zip(*(column.tolist() for column in fields.values()), strict=True)
         table = Table(tuple(fields), tuple(rows))
-        if staging and target.suffix.lower() == ".csv":
-            write_csv(table, staging.drafts / target.name)
-        elif staging:
-            _write_points(fields, ground, staging.drafts / target.name)
+        if staging:
+            arguments = {"map": argument_of(map, classes)}
+            asked = {"per_class": per_class, "size": size, "seed": seed}
+            arguments |= {name: Argument(n) for name, n in asked.items()}
+            provenance = record(Origin({"command": "sample"}, arguments), options, settings)
+            _write(table, fields, ground, staging.drafts / target.name, provenance)
     return table.records()
 
 
@@ -93,7 +99,7 @@ def _points(
     size: int | None,
     seed: int,
 ) -> dict[str, Array]:
-    draw = draw_by_class(classes, ground, int(size or per_class or PER_CLASS), int(seed))
+    draw = draw_by_class(classes, ground, size or per_class or PER_CLASS, seed)
     cells, drawn = computed(settings, tally(classes, ground), draw)
     if not drawn:
         raise DataError("Every pixel of the map is masked.", "Check its nodata value.")
@@ -116,15 +122,18 @@ def _points(
     return fields | {STRATUM_FIELD: strata, _REFERENCE: np.ma.array(strata, mask=True)}
 
 
-def _write_points(fields: Mapping[str, Array], ground: Ground, path: Path) -> None:
+def _write(
+    table: Table,
+    fields: Mapping[str, Array],
+    ground: Ground,
+    draft: Path,
+    provenance: Mapping[str, Any],
+) -> None:
+    if draft.suffix.lower() == ".csv":
+        write_value(table, draft, provenance)
+        return
     import shapely
 
+    points = shapely.points(fields["x"], fields["y"])
     kept = {name: fields[name] for name in ("id", STRATUM_FIELD, _REFERENCE)}
-    write_features(path, shapely.points(fields["x"], fields["y"]), "Point", kept, ground.grid.crs)
-
-
-def _check_whole(name: str, value: object, least: int, most: int) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise ArgumentError(
-            f"{name} cannot be {value!r}.", f"Give a whole number from {least} to {most:,}."
-        )
+    write_features(draft, points, "Point", kept, ground.grid.crs, as_tags(provenance))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rasterflow.api import files
+from rasterflow.api import values
 from rasterflow.cli import arguments
 from rasterflow.cli.arguments import Command
 from rasterflow.cli.terminal import columns, reporting, say
@@ -48,7 +48,7 @@ def assess(
 
     with reporting(quiet=quiet) as progress:
         result = assessing.assess(classes, reference, progress=progress, **options)
-    say(files.as_json(result.as_dict(), indent=2) if as_json else _described(result))
+    say(values.as_json(result.as_dict(), indent=2) if as_json else _described(result))
 
 
 @click.command(cls=Command)

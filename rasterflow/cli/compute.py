@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rasterflow.api import files
+from rasterflow.api import values
 from rasterflow.api.expressions import expression
 from rasterflow.api.settings import Options
 from rasterflow.cli import arguments
@@ -51,7 +51,7 @@ def evaluate(
                 "Write it with -o FILE.tif, or print a statistic such as mean(…).",
             )
         value = result.compute(progress=progress, **_computing_only(options))
-    say(files.as_json(value) if as_json else shown(value))
+    say(values.as_json(value) if as_json else shown(value))
 
 
 @click.command(cls=Command)

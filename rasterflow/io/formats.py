@@ -1,7 +1,7 @@
 """The formats that an image can be written in. Most are made from a GeoTIFF, once that is whole."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import rasterio.shutil
@@ -11,10 +11,10 @@ from rasterflow.graph.sink import Sink
 from rasterflow.io.gdal import open_dataset
 from rasterflow.io.geotiff import GeoTiffSink, Layout, check_whole
 from rasterflow.io.mosaic import MosaicSink
+from rasterflow.io.vector_writing import VECTOR_SUFFIXES
 
 _LONGEST_QUICK_LOOK = 2048
-_POLYGONS = (".gpkg", ".geojson")
-_SUFFIXES = (".tif", ".tiff", ".cog", ".vrt", ".png", *_POLYGONS)
+_SUFFIXES = (".tif", ".tiff", ".cog", ".vrt", ".png", *VECTOR_SUFFIXES)
 _LOSSLESS = (
     "NONE",
     "DEFLATE",
@@ -36,14 +36,17 @@ _CREATION_OPTIONS = {
 _Converter = Callable[[Path, Path, Layout], None]
 
 
-def check_format(target: Path, band_count: int, *, is_whole: bool) -> None:
-    suffix = target.suffix.lower()
-    if suffix not in _SUFFIXES:
+def check_suffix(target: Path, known: Sequence[str], content: str) -> None:
+    if target.suffix.lower() not in known:
         raise OutputError(
-            f"The extension of {target} picks no format for an image.",
-            f"End the name with {comma_list(_SUFFIXES)}.",
+            f"The extension of {target} picks no format for {content}.",
+            f"End the name with {comma_list(known)}.",
         )
-    if suffix in _POLYGONS and (band_count > 1 or not is_whole):
+
+
+def check_image_fits(target: Path, band_count: int, *, is_whole: bool) -> None:
+    check_suffix(target, _SUFFIXES, "an image")
+    if target.suffix.lower() in VECTOR_SUFFIXES and (band_count > 1 or not is_whole):
         raise OutputError(
             "Polygons are made from one band of booleans or whole numbers.",
             "Select a band and threshold it, as in x[0] > 0.2, or write a .tif.",
@@ -78,7 +81,7 @@ def open_sink(
     if suffixes[-1] == ".vrt":
         return MosaicSink(draft, target, layout, tile_shape)
     is_cog = ".cog" in suffixes or layout.creation_options.get("LAYOUT", "").upper() == "COG"
-    converters = {".png": _to_quick_look, **dict.fromkeys(_POLYGONS, _to_polygons)}
+    converters = {".png": _to_quick_look, **dict.fromkeys(VECTOR_SUFFIXES, _to_polygons)}
     convert = converters.get(suffixes[-1], _to_cog if is_cog else None)
     if convert is None:
         return GeoTiffSink(draft, target, layout, tile_shape, threads)
@@ -138,7 +141,7 @@ def _to_quick_look(geotiff: Path, draft: Path, layout: Layout) -> None:
     )
 
 
-def _to_polygons(geotiff: Path, draft: Path, _: Layout) -> None:
+def _to_polygons(geotiff: Path, draft: Path, layout: Layout) -> None:
     from rasterflow.io.polygons import write_polygons
 
-    write_polygons(geotiff, draft)
+    write_polygons(geotiff, draft, layout.tags)

@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,12 @@ import rasterio
 from rasterio.features import shapes as traced
 from rasterio.windows import Window
 
-from rasterflow.errors import OutputError, comma_list
+from rasterflow.errors import OutputError
 from rasterflow.graph.geometry import PointMap
 from rasterflow.graph.grid import Grid
 from rasterflow.graph.storage import Array
 from rasterflow.io.gdal import GDAL_ERRORS, open_dataset, open_input, reason
 from rasterflow.io.vector_writing import (
-    VECTOR_SUFFIXES,
     moved,
     to_degrees,
     to_geojson,
@@ -31,7 +30,7 @@ _POLAR_LATITUDE = 60
 _SQUARE_METRES_PER_HECTARE = 10_000
 
 
-def write_polygons(geotiff: Path, target: Path) -> None:
+def write_polygons(geotiff: Path, target: Path, tags: Mapping[str, str]) -> None:
     """One polygon for each region of one value other than 0, its pixels joined by their sides.
 
     Its fields are `value`, `pixels` and `hectares`. The caller stages `target`.
@@ -39,7 +38,6 @@ def write_polygons(geotiff: Path, target: Path) -> None:
     import shapely
 
     with open_input(str(geotiff)) as dataset:
-        _check(dataset, target)
         grid = Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
         is_geojson = target.suffix.lower() == ".geojson"
         if is_geojson:
@@ -58,20 +56,7 @@ def write_polygons(geotiff: Path, target: Path) -> None:
     if is_geojson and grid.crs and not grid.crs.is_geographic:
         # Edges bend in degrees. Neighbours stay joined only if both have every pixel corner.
         outlines = shapely.transform(shapely.segmentize(outlines, 1), np.rint)
-    write_features(target, moved(outlines, _placing(grid)), "Polygon", fields, grid.crs)
-
-
-def _check(dataset: Any, target: Path) -> None:
-    if target.suffix.lower() not in VECTOR_SUFFIXES:
-        raise OutputError(
-            f"Cannot write polygons to {target.name}.", f"Use {comma_list(VECTOR_SUFFIXES)}."
-        )
-    if dataset.count > 1 or np.dtype(dataset.dtypes[0]).kind not in "iu":
-        raise OutputError(
-            "Polygons are made from one band of booleans or whole numbers, and this image has "
-            f"{dataset.count} of {dataset.dtypes[0]}.",
-            "Select one band and threshold it, as in x.nir > 0.3, or convert it with int(x).",
-        )
+    write_features(target, moved(outlines, _placing(grid)), "Polygon", fields, grid.crs, tags)
 
 
 def _regions(dataset: Any) -> tuple[Array, Array]:
@@ -128,7 +113,10 @@ def _placing(grid: Grid) -> PointMap:
 
 
 def _hectares(outlines: Array, grid: Grid) -> Array:
-    """Measured in an equal-area projection of the ellipsoid, centred on the image."""
+    """Measured in an equal-area projection of the ellipsoid, centred on the image.
+
+    Summing the areas of pixels, as `hectares()` does, would need each polygon burned again.
+    """
     import shapely
     from pyproj import Transformer
 

@@ -15,7 +15,9 @@ from typing import Self
 from rasterflow.errors import OutputError
 from rasterflow.notices import notice
 
-_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
+PROVENANCE_SIDECAR = ".provenance.json"
+
+_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", PROVENANCE_SIDECAR)
 _PREFIX = ".rasterflow-draft-"
 _SECONDS_TO_CLAIM = 1
 
@@ -75,7 +77,7 @@ class Staging:
     def _publish(self) -> None:
         drafts = sorted(self.drafts.iterdir())
         for draft in drafts:  # another program may have made one meanwhile
-            if not draft.name.endswith(_SIDECARS):
+            if not any(draft in _sidecars(other) for other in drafts):
                 self._check(self._folder / draft.name)
         for draft in drafts:
             target = self._folder / draft.name

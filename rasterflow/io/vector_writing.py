@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rasterio.crs import CRS
@@ -14,11 +15,7 @@ from rasterflow.graph.geometry import PointMap
 from rasterflow.graph.storage import Array
 from rasterflow.io.gdal import reason
 
-_OPTIONS = {
-    ".gpkg": {"dataset_options": {"VERSION": "1.2"}},  # older GIS programs warn of later ones
-    ".geojson": {"layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}},
-}
-VECTOR_SUFFIXES = tuple(_OPTIONS)
+VECTOR_SUFFIXES = (".gpkg", ".geojson")
 
 
 def to_degrees(crs: CRS | None) -> PointMap | None:
@@ -50,9 +47,17 @@ def moved(shapes: Array, move: PointMap) -> Array:
 
 
 def write_features(
-    path: Path, shapes: Array, kind: str, fields: Mapping[str, Array], crs: CRS | None
+    path: Path,
+    shapes: Array,
+    kind: str,
+    fields: Mapping[str, Array],
+    crs: CRS | None,
+    tags: Mapping[str, str],
 ) -> None:
-    """`kind` is the type of the shapes, such as Point. Masked values of a field are left empty."""
+    """`kind` is the type of the shapes, such as Point. Masked values of a field are left empty.
+
+    Each tag is JSON.
+    """
     import pyogrio
     import shapely
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -74,7 +79,7 @@ def write_features(
                 layer=path.stem if path.stem[:1].isalnum() and path.stem[:4] != "gpkg" else None,
                 geometry_type=kind,
                 crs=crs.to_wkt() if crs else None,
-                **_OPTIONS[suffix],
+                **_options(suffix, tags),
             )
             shutil.move(draft, path)
         except (DataLayerError, DataSourceError, OSError) as error:
@@ -82,3 +87,11 @@ def write_features(
                 f"Cannot write {path.name}: {reason(error)}",
                 "Check the free space on its disk, and in the temporary folder.",
             ) from error
+
+
+def _options(suffix: str, tags: Mapping[str, str]) -> dict[str, Any]:
+    if suffix == ".gpkg":  # older GIS programs warn of later versions
+        return {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": dict(tags)}
+    members = ", ".join(f'"{name.lower()}": {content}' for name, content in tags.items())
+    foreign = {"NATIVE_DATA": f"{{{members}}}", "NATIVE_MEDIA_TYPE": "application/vnd.geo+json"}
+    return {"layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": "9", **foreign}}

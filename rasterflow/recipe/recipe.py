@@ -8,12 +8,14 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from rasterflow.api.encoding import Encoding
-from rasterflow.api.files import as_json, input_files, plain, write_images
-from rasterflow.api.image import location_of, opened, wrapped
-from rasterflow.api.job import Job
-from rasterflow.api.lazy import Lazy, LazyValue, Origin
-from rasterflow.api.provenance import as_tags
+from rasterflow.api.files import write_images
+from rasterflow.api.image import opened, wrapped
+from rasterflow.api.job import Job, input_files
+from rasterflow.api.lazy import Lazy, LazyValue, argument_of
+from rasterflow.api.origin import Origin
+from rasterflow.api.provenance import record
 from rasterflow.api.settings import Options, WriteOptions, settings_from
+from rasterflow.api.values import plain, write_json
 from rasterflow.errors import RecipeError, comma_list
 from rasterflow.io.collections import open_collection
 from rasterflow.io.opening import open_image
@@ -27,7 +29,7 @@ from rasterflow.recipe.declarations import Input
 from rasterflow.recipe.definition import Definition, load_definition
 from rasterflow.recipe.library import find
 from rasterflow.recipe.rerun import read_summary
-from rasterflow.recipe.summary import SUMMARY_NAME, describe_results, describe_run
+from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_results
 from rasterflow.report.gather import choose_subjects, wanted_for
 
 _REPORT_NAME = "report.html"
@@ -53,11 +55,12 @@ class Recipe:
         values: Mapping[str, object] | None = None,
         *,
         allow_urls: bool = False,
+        limits: Limits = DEFAULT_LIMITS,
     ) -> "BoundRecipe":
         """An earlier run, with its recipe, values and options. `values` replace some of its own."""
         with collecting():
             earlier = read_summary(Path(path), values or {}, allow_urls=allow_urls)
-            return BoundRecipe(earlier.definition, earlier.values, options=earlier.options)
+            return BoundRecipe(earlier.definition, earlier.values, limits, earlier.options)
 
     @property
     def name(self) -> str:
@@ -87,9 +90,12 @@ class BoundRecipe:
         with collecting() as notices, metered(limits):
             self._binding = bind(definition, given, _open_input)
         self._notices = list(notices)
-        locations = {name: location_of(given.get(name)) for name in definition.inputs}
-        arguments = {n: v for n, v in self._binding.arguments.items() if not isinstance(v, Absent)}
-        self._origin = Origin(definition.text, arguments, locations, limits)
+        arguments = {
+            name: argument_of(given.get(name), value)
+            for name, value in self._binding.arguments.items()
+            if not isinstance(value, Absent)
+        }
+        self._origin = Origin(describe_recipe(definition), arguments, limits)
         results = ((name, self._binding.values[name]) for name in definition.outputs)
         self._results = {name: value for name, value in results if not isinstance(value, Absent)}
 
@@ -102,7 +108,9 @@ class BoundRecipe:
         if name not in self._results:
             fix = f"Its outputs are {comma_list(self._results)}."
             raise RecipeError(f"The recipe {self._definition.name} has no output `{name}`.", fix)
-        return wrapped(self._results[name], self._origin)
+        return wrapped(
+            self._results[name], self._origin._replace(work={**self._origin.work, "output": name})
+        )
 
     def explain(self, *, graphviz: bool = False, **options: Unpack[Options]) -> str:
         """The plan in words, or in Graphviz's language. Reads no pixel."""
@@ -128,14 +136,14 @@ class BoundRecipe:
         targets = {name: folder / f"{name}.tif" for name in job.images}
         names = [*(t.name for t in targets.values()), SUMMARY_NAME, *([_REPORT_NAME] * report)]
         inputs = input_files(
-            *self._origin.inputs.values(), *self._results.values(), *job.settings.alignment.like
+            *self._origin.values.values(), *self._results.values(), *job.settings.alignment.like
         )
         staging = Staging(folder, names, inputs, overwrite=merged.get("overwrite", False))
-        summary = describe_run(recipe, self._origin, merged, job)
+        summary = record(self._origin, merged, job.settings)
         with collecting() as notices, staging:
-            gathered = write_images(job, targets, staging, as_tags(summary))
+            gathered = write_images(job, targets, staging, summary)
             summary |= describe_results(job, self._heeded(gathered), [*self._notices, *notices])
-            (staging.drafts / SUMMARY_NAME).write_text(as_json(summary, indent=2) + "\n")
+            write_json(summary, staging.drafts / SUMMARY_NAME)
             if report:
                 from rasterflow.report.page import render
 
@@ -154,7 +162,7 @@ class BoundRecipe:
     def _job(
         self, options: Mapping[str, Any], extras: Mapping[str, object], *, in_memory: bool = False
     ) -> Job:
-        settings = settings_from(options, self._origin.inputs, WriteOptions, self._origin.limits)
+        settings = settings_from(options, self._origin.values, WriteOptions, self._origin.limits)
         cautions = {f"warning {n}": c.condition for n, c in enumerate(self._binding.cautions)}
         encodings = {}
         for name, output in self._definition.outputs.items():

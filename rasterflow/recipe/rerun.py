@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 from rasterio.crs import CRS
 
-from rasterflow.api.provenance import fingerprint, is_digested_whole
+from rasterflow.api.provenance import FORMAT_VERSION, fingerprint, is_digested_whole
 from rasterflow.errors import InputError, RecipeError
 from rasterflow.io.gdal import is_gdal_name, is_local
 from rasterflow.io.locations import Location
 from rasterflow.io.text import read_text
 from rasterflow.notices import notice
 from rasterflow.recipe.definition import Definition
-from rasterflow.recipe.summary import SUMMARY_VERSION
 
 
 class EarlierRun(NamedTuple):
@@ -29,11 +28,16 @@ def read_summary(path: Path, given: Mapping[str, object], *, allow_urls: bool) -
     """Values that are given take the place of the summary's."""
     try:
         summary = json.loads(read_text(path))
-        if summary["rasterflow"] != SUMMARY_VERSION:
+        if summary["rasterflow"] != FORMAT_VERSION:
             raise RecipeError(
                 f"{path} has format version {summary['rasterflow']!r}; "
-                f"this release reads {SUMMARY_VERSION}.",
+                f"this release reads {FORMAT_VERSION}.",
                 "Upgrade rasterflow.",
+            )
+        if "expression" in summary:
+            raise RecipeError(
+                f"{path} records an expression, not a recipe's run.",
+                "Give its expression and inputs to `rasterflow eval`.",
             )
         used: list[Definition] = []
         for entry in [*summary["used_recipes"], summary["recipe"]]:

@@ -3,37 +3,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rasterflow.api import provenance
 from rasterflow.api.job import Job
-from rasterflow.api.lazy import Origin
 from rasterflow.graph.names import display_names
-from rasterflow.io.gdal import public_name
 from rasterflow.recipe.definition import Definition
 
 SUMMARY_NAME = "summary.json"
-SUMMARY_VERSION = 1
 
 
-def describe_run(
-    recipe: Definition, origin: Origin, options: Mapping[str, Any], job: Job
-) -> dict[str, Any]:
-    """Enough to run it again, with no other file than the inputs."""
-    given, locations = origin.inputs, origin.locations
+def describe_recipe(recipe: Definition) -> dict[str, Any]:
+    """Enough to run it again with no recipe file."""
     used: dict[Definition, int] = {}
     return {
-        "rasterflow": SUMMARY_VERSION,
         "recipe": _described(recipe, used),
         "used_recipes": [_described(each, used) for each in list(used)],
-        "inputs": {
-            name: provenance.describe_input(value, locations.get(name))
-            for name, value in given.items()
-            if name in recipe.inputs
-        },
-        "parameters": {
-            name: _parameter(value) for name, value in given.items() if name in recipe.parameters
-        },
-        "options": provenance.describe_options(options, job.settings),
-        "versions": provenance.versions(),
     }
 
 
@@ -61,9 +43,3 @@ def _described(recipe: Definition, used: dict[Definition, int]) -> dict[str, Any
             used[each] = len(used)
     uses = {recipe.document.data["uses"][alias]: used[each] for alias, each in recipe.uses.items()}
     return {"name": recipe.name, "title": recipe.title, "text": recipe.text, "uses": uses}
-
-
-def _parameter(value: object) -> object:
-    if isinstance(value, str):
-        return public_name(value)
-    return value if isinstance(value, int | float) else "computed in Python"

@@ -58,15 +58,6 @@ def test_values_go_to_csv_or_json(image, tmp_path):
     assert image.max().write(tmp_path / "a.csv").read_text() == "value\n199\n199\n199\n"
 
 
-def test_every_output_says_where_it_came_from(cli, image, tmp_path):
-    assert cli("eval", "a.blue * k", "a=in.tif", "k=2", "-o", "a.tif").code == 0
-    with rasterio.open("a.tif") as dataset:
-        record = json.loads(dataset.tags()["RASTERFLOW"])
-    assert (record["expression"], record["inputs"]["k"]) == ("a.blue * k", 2)
-    assert record["inputs"]["a"]["files"][0]["size"] == (tmp_path / "in.tif").stat().st_size
-    assert record["versions"]["rasterflow"] == rf.__version__
-
-
 @pytest.mark.parametrize("most_sources", [1024, 4])
 def test_a_vrt_is_the_whole_image(image, tmp_path, monkeypatch, most_sources):
     monkeypatch.setattr(mosaic, "_MOST_SOURCES", most_sources)

@@ -14,7 +14,7 @@ from tests.vectors import read_features
 
 
 def traced(tmp_path, pixels, name="out.gpkg", **profile):
-    write_polygons(write_raster(tmp_path / "in.tif", pixels, **profile), tmp_path / name)
+    write_polygons(write_raster(tmp_path / "in.tif", pixels, **profile), tmp_path / name, {})
     return read_features(tmp_path / name)
 
 
@@ -50,6 +50,8 @@ def test_hectares_are_on_the_ground(tmp_path, crs, transform):
     degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(*corners)
     area, _ = Geod(ellps="WGS84").polygon_area_perimeter(*degrees)
     assert fields["hectares"] == pytest.approx([abs(area) / 1e4], rel=1e-5)
+    by_pixel = rf.hectares(rf.open(tmp_path / "in.tif") == 1).compute()
+    assert fields["hectares"] == pytest.approx([by_pixel], rel=1e-5)
 
 
 def test_geojson_is_in_degrees_with_no_gaps_between_neighbours(tmp_path):
@@ -80,4 +82,4 @@ def test_with_no_place_on_earth_there_are_no_hectares_and_no_geojson(tmp_path, c
 
 def test_fractions_are_refused(tmp_path):
     with pytest.raises(rf.OutputError, match="threshold it"):
-        traced(tmp_path, np.ones((2, 2)))
+        rf.open(np.ones((2, 2))).write(tmp_path / "out.gpkg")

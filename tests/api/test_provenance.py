@@ -1,0 +1,95 @@
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+import rasterio
+
+import rasterflow as rf
+from tests.helpers import assert_same, random_image, write_raster
+
+
+@pytest.fixture
+def scene(tmp_path):
+    pixels = random_image(0, (2, 8, 9), masked=0).data
+    return write_raster(tmp_path / "in.tif", pixels, names=["red", "nir"])
+
+
+def record_of(file):
+    """Each is read by its format's usual library."""
+    file = Path(file)
+    if file.suffix in (".csv", ".json"):
+        return json.loads(Path(f"{file}.provenance.json").read_text())
+    if file.suffix == ".geojson":
+        return json.loads(file.read_text())["rasterflow"]
+    if file.suffix == ".gpkg":
+        return json.loads(pyogrio.read_info(file)["layer_metadata"]["RASTERFLOW"])
+    with rasterio.open(file) as dataset:
+        return json.loads(dataset.tags()["RASTERFLOW"])
+
+
+@pytest.mark.parametrize(
+    "suffix", ["tif", "cog.tif", "vrt", "png", "gpkg", "geojson", "csv", "json"]
+)
+def test_every_format_says_where_it_came_from(cli, scene, suffix):
+    text = 'a["nir"] > k' if suffix not in ("csv", "json") else 'max(a["nir"]) + k'
+    text += "  # <é> & \\"
+    assert cli("eval", text, "a=in.tif", "k=99", "--extent", "union", "-o", f"a.{suffix}").code == 0
+    record = record_of(f"a.{suffix}")
+    assert (record["expression"], record["parameters"]) == (text, {"k": 99})
+    assert (record["inputs"]["a"]["paths"], record["options"]) == (
+        [str(scene)],
+        {"extent": "union"},
+    )
+    (file,) = record["inputs"]["a"]["files"]
+    assert file["digest"] == hashlib.sha256(scene.read_bytes()).hexdigest()
+    assert record["versions"]["rasterflow"] == rf.__version__
+
+
+@pytest.mark.parametrize("name", ["points.gpkg", "points.csv"])
+def test_a_sample_records_its_map_and_its_seed(tmp_path, name):
+    classes = write_raster(tmp_path / "map.tif", np.array([[1, 1, 2, 2]], "uint8"))
+    rf.sample(classes, tmp_path / name, per_class=1, seed=7)
+    record = record_of(tmp_path / name)
+    assert record["inputs"]["map"]["paths"] == [str(classes)]
+    assert record["parameters"] == {"per_class": 1, "size": None, "seed": 7}
+
+
+def test_a_sidecar_follows_its_file_and_never_blocks_a_new_one(scene, tmp_path):
+    target = rf.expression("max(a)", a=scene).write(tmp_path / "a.csv")
+    target.unlink()
+    rf.expression("min(a)", a=scene).write(target)
+    assert record_of(target)["expression"] == "min(a)"
+    with pytest.raises(rf.OutputError, match="exists already"):
+        rf.expression("max(a)", a=scene).write(target)
+    assert record_of(target)["expression"] == "min(a)"
+
+
+def test_python_calls_are_recorded_as_an_expression_that_gives_the_same_image(scene, tmp_path):
+    a = rf.open(scene, bands=["r", "n"])
+    shared = 1 - a.n / np.float32(2)
+    both = rf.stack([shared, -a[["r"]]], rf.raw(scene)[1:])
+    result = rf.resample(both, to=a, method="nearest") + shared.mean()
+    record = record_of(result.write(tmp_path / "out.tif"))
+    inputs = {name: rf.open(x["paths"], bands=x["bands"]) for name, x in record["inputs"].items()}
+    assert (len(inputs), record["expression"].count("divide")) == (2, 1)
+    assert_same(rf.expression(record["expression"], inputs).read(), result.read())
+
+
+def test_a_long_chain_of_calls_is_recorded(scene, tmp_path):
+    total = rf.open(scene)[0].max()
+    for _ in range(2000):
+        total += 1
+    assert record_of(total.write(tmp_path / "a.json"))["expression"].count("add(") == 2000
+
+
+def test_an_input_that_is_a_result_says_what_made_it(scene, tmp_path):
+    run = rf.Recipe.load("ssc").bind(before=scene, after=rf.open(scene) * 2, window=5)
+    record = record_of(run["threshold"].write(tmp_path / "a.json"))
+    assert (record["recipe"]["name"], record["output"]) == ("ssc", "threshold")
+    assert record["parameters"]["window"] == 5
+    made_by = record["inputs"]["after"]["made_by"]
+    assert made_by["expression"] == "multiply(input1, 2)"
+    assert made_by["inputs"]["input1"]["paths"] == [str(scene)]
