@@ -11,7 +11,7 @@ from rasterflow.api.image import Image, opened, wrapped
 from rasterflow.api.job import Job, sources_of
 from rasterflow.api.lazy import RESULT, argument_of, origin_of
 from rasterflow.api.origin import Origin
-from rasterflow.api.settings import Options
+from rasterflow.api.settings import Options, by_name, checked_option
 from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.graph.bands import Band
 from rasterflow.io.array import ArraySource
@@ -54,8 +54,8 @@ class Expression:
     """Parsed text. Call it with its inputs, as often as you like and from any thread."""
 
     def __init__(self, text: str, limits: Limits = DEFAULT_LIMITS) -> None:
+        self._limits = checked_option("limits", limits, Limits)
         self._script = parse(text, limits)
-        self._limits = limits
         self._template = functools.lru_cache(_REMEMBERED_PLANS)(self._new_template)
 
     @property
@@ -64,7 +64,7 @@ class Expression:
 
     def __call__(self, inputs: Mapping[str, object] | None = None, /, **named: object) -> Any:
         """A lazy Image, or a LazyValue if the result is a table."""
-        given = {**(inputs or {}), **named}
+        given = by_name(inputs, named)
         kinds = tuple((name, _kind(value)) for name, value in given.items())
         if all(kind is not None for _, kind in kinds):
             template = self._template(kinds)
@@ -125,7 +125,7 @@ def compile(text: str, *, limits: Limits = DEFAULT_LIMITS) -> Expression:  # noq
 
 def expression(text: str, inputs: Mapping[str, object] | None = None, /, **named: object) -> Any:
     """The lazy result of an expression. Inputs are images, paths, arrays, numbers or text."""
-    return Expression(text)._build({**(inputs or {}), **named})  # noqa: SLF001
+    return Expression(text)._build(by_name(inputs, named))  # noqa: SLF001
 
 
 def _kind(value: Any) -> object:

@@ -32,6 +32,11 @@ class _UnknownNameError(BandError, AttributeError):
 class Image(Lazy, Bands):
     """A lazy image, or a statistic of one. Bands are attributes, and operators are methods."""
 
+    def __init__(self, bands: Sequence[Band]) -> None:
+        if not (isinstance(bands, tuple) and bands and isinstance(bands[0], Band)):
+            raise ArgumentError("An Image is not made directly.", "Use rasterflow.open(source).")
+        super().__init__(bands)
+
     @property
     def grid(self) -> Grid:
         """The grid that it has by default. Reads no pixel."""
@@ -62,12 +67,20 @@ class Image(Lazy, Bands):
             "An Image is lazy, and its pixels have a mask.", "Get them with read()."
         )
 
+    def __float__(self) -> NoReturn:
+        raise ArgumentError("This is lazy, and has no value yet.", "Get it with compute().")
+
     def _repr_html_(self) -> str | None:
         from rasterflow.api.notebook import as_html
 
         return as_html(self) if self.is_spatial else None
 
     def __getitem__(self, selector: object) -> Any:
+        if isinstance(selector, tuple) and not all(isinstance(item, str) for item in selector):
+            raise BandError(
+                "An image is indexed by its bands alone.",
+                "For several write x[[0, 2]]. For rows and columns, use read(window=…).",
+            )
         call = Call(piece_of(self), "[", *_pieces(selector, {}), "]")
         return wrapped(Bands(self.bands)[selector], Origin(limits=_limits_of(self), call=call))
 
@@ -91,6 +104,8 @@ class Image(Lazy, Bands):
             words = [word for label in self.display_names for word in (label, *words_of(label))]
             meant_operator = nearest(name, [*OPERATORS, *words]) not in (None, *words)
             fix = suggest(name, OPERATORS) if meant_operator else error.fix
+            if name in ("crs", "transform", "bounds", "width", "height"):
+                fix = f"Write .grid.{name}."
             raise _UnknownNameError(error.cause, fix) from None
 
     def __repr__(self) -> str:
@@ -143,11 +158,14 @@ class Collection(LazyValue):
         return f"<rasterflow.Collection of {len(self)}, {self.dates[0]} to {self.dates[-1]}>"
 
 
-def open(source: Any, *, bands: Sequence[str] | None = None) -> Image:  # noqa: A001
+def open(source: Any, *, bands: str | Sequence[str] | None = None) -> Image:  # noqa: A001
     """An image from a path or URL, a rasterio dataset, a NumPy array or an xarray DataArray.
 
     A list of these is stacked. `bands` names the bands. Reads no pixel.
     """
+    bands = [bands] if isinstance(bands, str) else bands
+    if not all(isinstance(name, str) for name in bands or ()):
+        raise ArgumentError("`bands` gives each band a name.", "To select some, write x[[0, 2]].")
     location = argument_of(source, None).location
     if location and bands:
         location = location._replace(band_names=list(bands))

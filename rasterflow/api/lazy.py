@@ -13,10 +13,11 @@ from rasterflow.api.origin import Argument, Call, Origin, as_expression
 from rasterflow.api.provenance import record
 from rasterflow.api.settings import Options, Settings, WriteOptions, settings_from
 from rasterflow.api.values import VALUE_SUFFIXES, plain, write_value
-from rasterflow.errors import OutputError
+from rasterflow.graph.bands import describe
 from rasterflow.graph.node import Node
 from rasterflow.graph.rect import Rect
 from rasterflow.io.formats import check_suffix
+from rasterflow.io.locations import as_path
 from rasterflow.io.opening import locate
 from rasterflow.io.staging import Staging
 
@@ -40,9 +41,7 @@ class Lazy:
 
     def write(self, path: str | os.PathLike[str], **options: Unpack[WriteOptions]) -> Path:
         """Write a file, whose extension picks the format. It appears whole or not at all."""
-        if not isinstance(path, str | os.PathLike):
-            raise OutputError(f"{path!r} is not a path.", 'Give one such as "out.tif".')
-        target = Path(path)
+        target = as_path(path)
         get: Callable[..., Any] = options.get
         encoding = Encoding(get("dtype"), get("nodata"), get("creation_options"))
         settings = self._settings(options, WriteOptions)
@@ -80,6 +79,9 @@ class LazyValue(Lazy):
     @property
     def _result(self) -> object:
         return self._value
+
+    def __repr__(self) -> str:
+        return f"<rasterflow.LazyValue: {describe(self._value)}>"
 
 
 def argument_of(given: object, value: object) -> Argument:

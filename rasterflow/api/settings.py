@@ -5,8 +5,8 @@ import os
 import re
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
-from typing import Any, NamedTuple, TypedDict, get_args
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Protocol, TypedDict, TypeVar, get_args, runtime_checkable
 
 import rasterio
 from rasterio.crs import CRS
@@ -21,9 +21,27 @@ from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.plan.alignment import Alignment, Bounds, Extent
 from rasterflow.plan.tiling import DEFAULT_MEMORY, Resources
 
+Value = TypeVar("Value")
+
 _SIZE = re.compile(r"\s*(\d+\.?\d*)\s*([kmgt]?)(?:i?b)?\s*", re.IGNORECASE)
 _LEAST_MEMORY = 1 << 20
 _MOST_THREADS = 1024
+
+
+@runtime_checkable
+class Event(Protocol):
+    """Such as that of threading, or of multiprocessing."""
+
+    def is_set(self) -> bool: ...
+
+
+_KINDS: dict[str, Any] = {
+    "progress": Callable,
+    "cancel": Event,
+    "limits": Limits,
+    "nodata": Real,
+    "creation_options": Mapping,
+}
 
 
 class Options(TypedDict, total=False):
@@ -82,8 +100,24 @@ def settings_from(
         _choice("resampling", get("resampling") or "nearest", Resampling),
         None if get("assume_crs") is None else _crs(get("assume_crs")),
     )
+    for name, kind in _KINDS.items():
+        if get(name) is not None:
+            checked_option(name, get(name), kind)
     monitor = Monitor(get("progress"), get("cancel"))
     return Settings(resources, alignment, monitor, get("scheduler"), get("limits") or limits)
+
+
+def checked_option(name: str, value: Value, kind: type) -> Value:
+    if not isinstance(value, kind):
+        raise ArgumentError(f"{name} cannot be {value!r:.80}.", f"Its type is {kind.__name__}.")
+    return value
+
+
+def by_name(values: Mapping[str, object] | None, named: Mapping[str, object]) -> dict[str, object]:
+    """Inputs come as keywords, as one dict, or both."""
+    if not isinstance(values, Mapping | None):
+        raise ArgumentError("Inputs are given by name.", "Write before=…, or pass one dict.")
+    return {**(values or {}), **named}
 
 
 def window_from(window: Any) -> Rect:

@@ -22,6 +22,7 @@ from rasterflow.graph.bands import Bands
 from rasterflow.graph.storage import Array
 from rasterflow.graph.table import Cell, Table
 from rasterflow.io.formats import check_suffix
+from rasterflow.io.locations import as_path
 from rasterflow.io.opening import open_image
 from rasterflow.io.staging import Staging
 from rasterflow.io.vector_writing import VECTOR_SUFFIXES, to_degrees, write_features
@@ -55,7 +56,7 @@ def sample(
     classes = one_band(open_image(map), "map")
     settings = settings_from(options, {"map": classes})
     ground = Ground.under(classes, settings)
-    target, staging = Path(path or ""), None
+    target, staging = as_path(path or ""), None
     if path is not None:
         check_suffix(target, (*VECTOR_SUFFIXES, ".csv"), "points")
         inputs = input_files(classes, *settings.alignment.like)

@@ -41,7 +41,14 @@ class Command(click.Command):
                 (
                     flags if word in takes_value or _LONG_OPTION.fullmatch(word) else positional
                 ).append(word)
-        return super().parse_args(ctx, [*flags, "--", *positional, *remaining[1:]])
+        try:
+            return super().parse_args(ctx, [*flags, "--", *positional, *remaining[1:]])
+        except click.NoSuchOption as error:
+            if not error.possibilities and any(p.name == "bindings" for p in self.params):
+                name = error.option_name.lstrip("-").replace("-", "_")
+                hint = f"An input or a parameter is written {name}=VALUE."
+                raise click.UsageError(f"{error.message} {hint}", ctx) from None
+            raise
 
 
 def with_options(*options: Callable[[Function], Function]) -> Callable[[Function], Function]:
@@ -60,7 +67,7 @@ def pairs(words: Sequence[str]) -> dict[str, str]:
         if not (equals and name.isidentifier() and value):
             raise ArgumentError(
                 f"`{word}` is not NAME=VALUE.",
-                "Bind an input as a=scene.tif, and put an expression with spaces in quotes.",
+                "Name each input with no spaces, as in a=scene.tif. Put an expression in quotes.",
             )
         if name in values:
             raise ArgumentError(

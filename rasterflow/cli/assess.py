@@ -22,7 +22,7 @@ _METHODS = {
 }
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, short_help="Score a map, and estimate its areas.")
 @click.argument("classes", metavar="MAP", required=False)
 @click.argument("reference", metavar="REFERENCE", required=False)
 @click.option("--matrix", metavar="CSV", help="An error matrix, in place of MAP and REFERENCE.")
@@ -51,7 +51,7 @@ def assess(
     say(values.as_json(result.as_dict(), indent=2) if as_json else _described(result))
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, short_help="Draw random points to label.")
 @click.argument("classes", metavar="MAP")
 @click.option("--output", "-o", metavar="FILE", required=True, help="A .gpkg, .geojson or .csv.")
 @click.option("--per-class", type=int, metavar="N", help="Points in each class. [default: 50]")

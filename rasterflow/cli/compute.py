@@ -18,7 +18,7 @@ _MOST_ROWS = 20
 allow_urls = click.option("--allow-urls", is_flag=True, help="Follow the URLs in a summary.json.")
 
 
-@click.command("eval", cls=Command)
+@click.command("eval", cls=Command, short_help="Evaluate an expression.")
 @click.argument("text", metavar="EXPR")
 @arguments.bindings
 @click.option("--output", "-o", metavar="FILE", help="Its extension picks the format.")
@@ -40,6 +40,8 @@ def evaluate(
     rasterflow eval "ndvi(after) - ndvi(before)" before=2019.tif after=2024.tif -o change.tif
     rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
     """
+    if as_json and output is not None:
+        raise ArgumentError("--json is for printing.", "Leave it out, and write -o FILE.json.")
     with reporting(quiet=quiet) as progress:
         result = _lazy(text, bindings)
         if output is not None:
@@ -54,7 +56,7 @@ def evaluate(
     say(values.as_json(value) if as_json else shown(value))
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, short_help="Run a recipe, or repeat a run.")
 @click.argument("recipe")
 @arguments.bindings
 @click.option("--output", "-o", metavar="DIR", required=True, help="The folder for the results.")
@@ -74,6 +76,8 @@ def run(
 ) -> None:
     """Run a recipe, by its name or its path, or repeat the run of a summary.json.
 
+    `rasterflow recipes NAME` shows a recipe's inputs and parameters.
+
     \b
     rasterflow run ssc before=2019.tif after=2024.tif window=5 -o out
     """
@@ -90,7 +94,7 @@ def run(
     say(f"Wrote {', '.join(written)} in {output}")
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, short_help="Show the plan of an expression or a recipe.")
 @click.argument("text", metavar="EXPR|RECIPE")
 @arguments.bindings
 @click.option("--graphviz", is_flag=True, help="Print the graph for Graphviz's dot.")
@@ -123,4 +127,6 @@ def _lazy(text: str, bindings: tuple[str, ...]) -> Any:
 
 
 def _computing_only(options: dict[str, Any]) -> dict[str, Any]:
+    if any(options[name] not in (None, {}) for name in ("dtype", "nodata", "creation_options")):
+        raise ArgumentError("--dtype, --nodata and --co are for images.", "Leave them out.")
     return {name: value for name, value in options.items() if name in Options.__annotations__}

@@ -9,7 +9,7 @@ from rasterflow.cli.arguments import Command
 from rasterflow.cli.terminal import reporting, say
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, short_help="Find the change in a synthetic pair.")
 @click.option("--output", "-o", metavar="DIR", default="rasterflow-demo", show_default=True)
 @arguments.overwrite
 @arguments.quiet

@@ -11,7 +11,7 @@ import click
 import rasterio
 
 from rasterflow import __version__
-from rasterflow.cli import assess, compute, demo, describe
+from rasterflow.cli import assess, compute, demo, describe, info
 from rasterflow.cli.terminal import tell
 from rasterflow.errors import RasterflowError
 
@@ -39,7 +39,7 @@ for _command in (
     describe.check,
     describe.recipes,
     describe.operators,
-    describe.info,
+    info.info,
 ):
     commands.add_command(_command)
 

@@ -214,7 +214,8 @@ def _plain_number(value: object) -> float | None:
     if isinstance(value, str):
         raise ArgumentError(
             f"Expected an image or a number, but got the text {value!r}.",
-            "If that was meant as a file, check its path: only a bound file is an image.",
+            "If that was meant as a file, check its path: only a bound file is an image. "
+            'For a named class, write class_code(x, "forest").',
         )
     if not isinstance(value, Real):
         raise ArgumentError(f"Expected an image or a number, but got {describe(value)}.")

@@ -15,6 +15,7 @@ _COMMON_NAME = re.compile(
 _SENSOR_NUMBER = re.compile(r"b0*(\d+a?)")
 _POSITION = re.compile(r"b(\d{1,9})")
 _RED_EDGE = re.compile(r"(red)[\s_-]*(edge)(?:[\s_-]*(\d)\b)?", re.IGNORECASE)
+_HOW_TO_NAME = " To name them in order, bind the file as FILE#blue,green,red,nir."
 
 
 class _Aliases(NamedTuple):
@@ -53,7 +54,8 @@ def find_band(names: Names, wanted: str, aside: Names = ()) -> int:
             f"Use the whole name, or a position such as .b{matches[0] + 1}.",
         )
     known = [word for name in names if name for word in (name, *words_of(name))]
-    naming = "" if any(names) else " To name them, bind the file as FILE#blue,green,red,nir."
+    lacks_colours = _aliases(wanted).common and not any(_aliases(name).common for name in names)
+    naming = "" if any(names) and not lacks_colours else _HOW_TO_NAME
     raise BandError(
         f"There is no band `{wanted}`.",
         suggest(

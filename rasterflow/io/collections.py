@@ -7,7 +7,7 @@ import glob
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
@@ -40,6 +40,10 @@ def open_collection(source: Any, dates: Sequence[Any] | None = None) -> Collecti
     if isinstance(source, str | os.PathLike | Location):
         files, names = locate(source) or parse_location(str(source))
         scenes = [scene for file in files for scene in _scenes_at(file, names)]
+    elif not isinstance(source, Iterable):
+        raise InputError(
+            f"{source!r:.80} is not a collection.", "Give a glob, or a list of images."
+        )
     else:
         items = source.get("features", [source]) if isinstance(source, dict) else source
         scenes = [_scene(item) for item in items]

@@ -1,14 +1,22 @@
-"""Reads what follows `NAME=`: files to stack, and names for their bands."""
+"""Paths as users give them. After `NAME=` they may stack files, and name their bands."""
 
 import os
+from pathlib import Path
 from typing import NamedTuple
 
+from rasterflow.errors import ArgumentError
 from rasterflow.io.gdal import is_gdal_name
 
 
 class Location(NamedTuple):
     files: list[str]
     band_names: list[str] | None
+
+
+def as_path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ArgumentError(f"{value!r:.80} is not a path.", "Give text, or a pathlib.Path.")
+    return Path(value)
 
 
 def parse_location(text: str) -> Location:

@@ -24,6 +24,7 @@ from rasterflow.notices import notice
 _SCALED_BAND_FILE = re.compile(
     r"(_02_(T1|T2|RT)(_SR)?_B\d+\.TIF|T\d\d[A-Z]{3}_\d{8}T\d{6}_B\w\w(_\d0m)?\.jp2)$", re.IGNORECASE
 )
+_MOST_CHANNELS = 4
 _PATH_LIKE = re.compile(r"[/\\]|\.[A-Za-z]\w{0,7}($|[,#])")
 
 
@@ -86,6 +87,11 @@ def _open_object(value: Any, band_count: int | None) -> Bands:
 
         return bands_of(labelled_source(value))
     if isinstance(value, np.ndarray) or hasattr(value, "chunksize"):
+        if value.ndim == 3 and 1 < value.shape[2] <= _MOST_CHANNELS < min(value.shape[:2]):
+            notice(
+                f"An array of shape {value.shape} is taken as bands, rows and columns. "
+                "If its bands come last, pass np.moveaxis(array, -1, 0)."
+            )
         return bands_of(ArraySource(value))
     raise InputError(
         f"A value of type {type(value).__name__} is not an image.",

@@ -32,17 +32,24 @@ def is_table(value: object) -> bool:
 
 
 def open_table(value: object) -> LazyTable:
-    """Reads the whole file. Each cell is a number if it spells one, None if empty, or else text."""
     if isinstance(value, LazyTable):
         return value
+    return LazyTable(Node(TableFile(read_table(value), _path_of(value))))
+
+
+def read_table(value: object) -> Table:
+    """Reads the whole file. Each cell is a number if it spells one, None if empty, or else text."""
+    sheet = read_csv(_path_of(value))
+    for column in filter(None, sheet.columns):
+        sheet.find(column)  # raises if two have this name
+    return Table(sheet.columns, _typed_rows(sheet))
+
+
+def _path_of(value: object) -> Path:
     name = _name_of(value)
     if name is None or is_gdal_name(name):
         raise InputError("A table must be one CSV file on this machine.", "Give its path.")
-    path = Path(os.path.expanduser(name))
-    sheet = read_csv(path)
-    for column in filter(None, sheet.columns):
-        sheet.find(column)  # raises if two have this name
-    return LazyTable(Node(TableFile(Table(sheet.columns, _typed_rows(sheet)), path)))
+    return Path(os.path.expanduser(name))
 
 
 def _name_of(value: object) -> str | None:

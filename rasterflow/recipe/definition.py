@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rasterflow.errors import LimitError, RasterflowError, RecipeError, comma_list, suggest
+from rasterflow.io.locations import as_path
 from rasterflow.io.text import read_text
 from rasterflow.language.parser import Script, parse
 from rasterflow.recipe.declarations import Input, Output, Parameter
@@ -99,6 +100,13 @@ class Definition:
             if name not in known or not name.isidentifier():
                 fix = suggest(name, known, f"The steps are {comma_list(self.steps)}.")
                 raise self.document.error((section, name), f"`{name}` is not a step.", fix)
+
+
+def named_definition(name_or_path: object) -> Definition:
+    """A bare name is looked for, and anything else is a path."""
+    path = as_path(name_or_path)
+    is_name = isinstance(name_or_path, str) and name_or_path == path.stem
+    return load_definition(find(path.stem) if is_name else path)
 
 
 def load_definition(

@@ -28,11 +28,15 @@ def find(name: str, beside: Path | None = None) -> Path:
     if not _PLAIN_NAME.fullmatch(name):
         raise RecipeError(
             f"`{name}` is not a recipe's name.",
-            "Give a bare name, and keep the file beside this one or on RASTERFLOW_PATH.",
+            "Give a bare name, and keep the file beside this one or on RASTERFLOW_PATH."
+            if beside
+            else "`rasterflow recipes` lists them. For an expression, use `rasterflow eval`.",
         )
     known = available(beside)
     stem = name.partition(".")[0]
     if stem not in known:
         fix = suggest(stem, known, f"The recipes are {comma_list(known)}.")
+        if not beside and (here := available(Path()).get(stem)):
+            fix = f"For the file in this folder, write {here}."
         raise RecipeError(f"There is no recipe `{name}`.", fix)
     return known[stem]

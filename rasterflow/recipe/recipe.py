@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -14,10 +13,11 @@ from rasterflow.api.job import Job, input_files
 from rasterflow.api.lazy import Lazy, LazyValue, argument_of
 from rasterflow.api.origin import Origin
 from rasterflow.api.provenance import record
-from rasterflow.api.settings import Options, WriteOptions, settings_from
+from rasterflow.api.settings import Options, WriteOptions, by_name, checked_option, settings_from
 from rasterflow.api.values import plain, write_json
-from rasterflow.errors import RecipeError, comma_list
+from rasterflow.errors import ArgumentError, RecipeError, comma_list
 from rasterflow.io.collections import open_collection
+from rasterflow.io.locations import as_path
 from rasterflow.io.opening import open_image
 from rasterflow.io.staging import Staging
 from rasterflow.io.table_input import open_table
@@ -26,8 +26,7 @@ from rasterflow.limits import DEFAULT_LIMITS, Limits, metered
 from rasterflow.notices import collecting, notice
 from rasterflow.recipe.binding import bind
 from rasterflow.recipe.declarations import Input
-from rasterflow.recipe.definition import Definition, load_definition
-from rasterflow.recipe.library import find
+from rasterflow.recipe.definition import Definition, named_definition
 from rasterflow.recipe.rerun import read_summary
 from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_results
 from rasterflow.report.gather import choose_subjects, wanted_for
@@ -39,15 +38,15 @@ class Recipe:
     """A method written as steps. Get one with `Recipe.load`."""
 
     def __init__(self, definition: Definition, limits: Limits = DEFAULT_LIMITS) -> None:
+        if not isinstance(definition, Definition):
+            raise ArgumentError("A Recipe is not made directly.", "Use Recipe.load(name_or_path).")
         self._definition = definition
-        self._limits = limits
+        self._limits = checked_option("limits", limits, Limits)
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> Self:
         """A shipped recipe or one on RASTERFLOW_PATH by its name, or any other by its path."""
-        path = Path(name_or_path)
-        is_name = isinstance(name_or_path, str) and name_or_path == path.stem
-        return cls(load_definition(find(path.stem) if is_name else path), limits)
+        return cls(named_definition(name_or_path), limits)
 
     @staticmethod
     def from_summary(
@@ -59,7 +58,7 @@ class Recipe:
     ) -> "BoundRecipe":
         """An earlier run, with its recipe, values and options. `values` replace some of its own."""
         with collecting():
-            earlier = read_summary(Path(path), values or {}, allow_urls=allow_urls)
+            earlier = read_summary(as_path(path), values or {}, allow_urls=allow_urls)
             return BoundRecipe(earlier.definition, earlier.values, limits, earlier.options)
 
     @property
@@ -68,7 +67,7 @@ class Recipe:
 
     def bind(self, values: Mapping[str, object] | None = None, /, **named: object) -> "BoundRecipe":
         """Give the inputs and parameters. Reads no pixel."""
-        return BoundRecipe(self._definition, {**(values or {}), **named}, self._limits)
+        return BoundRecipe(self._definition, by_name(values, named), self._limits)
 
     def __repr__(self) -> str:
         return f"<rasterflow.Recipe {self.name}>"
@@ -129,7 +128,7 @@ class BoundRecipe:
         **options: Unpack[WriteOptions],
     ) -> dict[str, Any]:
         """Write each image, summary.json and report.html, all or none. Returns the summary."""
-        folder, recipe, values = Path(folder), self._definition, self._binding.values
+        folder, recipe, values = as_path(folder), self._definition, self._binding.values
         merged = self._merged(options)
         subjects = choose_subjects(values, list(recipe.inputs), list(self._results), recipe.report)
         job = self._job(merged, wanted_for(subjects, values) if report else {})
@@ -150,6 +149,9 @@ class BoundRecipe:
                 page = render(summary, recipe, subjects, gathered)
                 (staging.drafts / _REPORT_NAME).write_text(page, "utf-8", "backslashreplace")
         return summary
+
+    def __repr__(self) -> str:
+        return f"<rasterflow.BoundRecipe {self._definition.name}: {comma_list(self._results)}>"
 
     def _merged(self, options: Mapping[str, Any]) -> dict[str, Any]:
         given = {

@@ -1,5 +1,6 @@
 """`rasterflow check`: finds names that do not exist, and runs a recipe's own tests."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ def _faults(recipe: Definition, test: Mapping[str, Any]) -> list[str]:
         if name not in results:
             faults.append(f"`{name}` is not an output. The outputs are {comma_list(results)}.")
         elif not _agree(actual := _listed(results[name]), expected, tolerance):
-            faults.append(f"`{name}` is {actual}, not {expected}.")
+            faults.append(f"`{name}` is {json.dumps(actual)}, not {json.dumps(expected)}.")
     return faults
 
 

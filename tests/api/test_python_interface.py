@@ -34,11 +34,30 @@ def test_every_kind_of_input_gives_the_same_image(path):
 
 @pytest.mark.parametrize(
     ("name", "hint"),
-    [("nirr", "`nir`"), ("focalMean", "`focal_mean`"), ("maen", "`mean`"), ("b9", "bands are red")],
+    [
+        ("nirr", "`nir`"),
+        ("focalMean", "`focal_mean`"),
+        ("maen", "`mean`"),
+        ("b9", "bands are red"),
+        ("crs", "grid.crs"),
+    ],
 )
 def test_a_mistyped_attribute_is_taken_for_the_nearer_of_a_band_and_an_operator(path, name, hint):
     with pytest.raises(AttributeError, match=hint):
         getattr(rf.open(path), name)
+
+
+def test_completion_offers_bands_and_operators_and_no_internals(path):
+    offered = set(dir(rf.open(path)))
+    assert {"nir", "focal_mean", "read", "write", "grid", "names"} <= offered
+    assert not {"nodes", "aside", "of"} & offered
+
+
+def test_an_array_whose_bands_seem_to_come_last_is_pointed_out(caplog):
+    rf.open(np.ones((3, 50, 60)))
+    assert not caplog.text
+    rf.open(np.ones((50, 60, 3)))
+    assert "moveaxis" in caplog.text
 
 
 def test_a_compiled_expression_is_called_from_many_threads():
@@ -71,6 +90,22 @@ def test_progress_is_reported_to_the_end(path):
         lambda a: a.write("out.xyz"),
         lambda a: rf.open(np.ones((1, 1, 1, 1))),
         lambda a: rf.open(5),
+        lambda a: a[:, :10, :10],
+        lambda a: a[0, 1],
+        lambda a: rf.open(a, bands="ab"),
+        lambda a: rf.open(a, bands=[1, 2]),
+        lambda a: float(a[0].mean()),
+        lambda a: a.read(progress=True),
+        lambda a: a.read(cancel=True),
+        lambda a: a.write("a.tif", nodata="none"),
+        lambda a: a.write("a.tif", creation_options="COMPRESS=LZW"),
+        lambda a: rf.compile("a", limits=3),
+        lambda a: rf.compile("a")(np.ones((2, 2))),
+        lambda a: rf.Image("a.tif"),
+        lambda a: rf.Collection(5),
+        lambda a: rf.Recipe("ssc"),
+        lambda a: rf.Recipe.load(None),
+        lambda a: rf.Recipe.load("ssc").bind(before=a, after=a).write(None),
     ],
 )
 def test_misuse_raises_our_own_error(path, misuse):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import north_up, read_raster, write_raster
+from tests.vectors import cells, write_features
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +43,10 @@ def test_bounds_are_given_joined_or_apart(cli, bounds):
         (["eval", "a - b", "a=two.tif", "b=far.tif"], "no overlap", "--extent union"),
         (["eval", "a", "two.tif"], "not NAME=VALUE", "a=scene.tif"),
         (["eval", "a", "a=two.tif", "--treads", "2"], "No such option", "--threads"),
+        (["eval", "a", "a=two.tif", "--json"], "for printing", "-o FILE.json"),
+        (["eval", "ndvi(a)", "a=two.tif#B4,B5"], "no band `nir`", "FILE#blue"),
+        (["run", "ssc", "--window", "5"], "No such option", "window=VALUE"),
+        (["run", "ndvi(a)"], "not a recipe's name", "rasterflow eval"),
         (["run", "scc"], "no recipe `scc`", "Did you mean `ssc`"),
         (["run", "ssc", "before=two.tif"], "needs `after`", "after=…"),
         (["run", "ssc", "before=two.tif", "after=two.tif", "window=x"], "whole number", "digits"),
@@ -67,6 +72,26 @@ def test_describing_commands(cli):
     assert "focal_mean" in cli("operators").out
     assert cli("operators", "ssc").out.startswith("ssc(a, b, window=3)")
     assert re.search(r"EPSG:32633.*b2 +nir +float64", cli("info", "two.tif").out, re.DOTALL)
+
+
+def test_options_for_images_are_not_ignored_for_a_number(cli):
+    assert "for images" in cli("eval", "mean(a)", "a=two.tif", "--nodata", "0").err
+
+
+def test_a_recipe_in_this_folder_is_pointed_out(cli, tmp_path):
+    (tmp_path / "mine.yaml").touch()
+    assert "write mine.yaml" in cli("check", "mine").err
+
+
+def test_info_lists_the_fields_of_a_table_or_a_layer(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("name;red\ntarp;0,5\ntile;\n")
+    assert re.search(r"2 rows.*name +tarp, tile\nred +0.5\n", cli("info", "t.csv").out, re.DOTALL)
+    shapes = [cells(0, 0, 1, 1), cells(1, 0, 2, 1)]
+    write_features("c.gpkg", shapes, kind=["wood", "wood"], year=[2020, np.nan])
+    out = cli("info", "c.gpkg").out
+    assert "2 features, EPSG:32633, bounds 500000 4999990 500020 5000000" in out
+    assert re.search(r"kind +wood\nyear +2020\n.*c.gpkg#FIELD", out, re.DOTALL)
+    assert re.search(r"\d{7} +wood", cli("info", "c.gpkg#kind").out)
 
 
 def test_the_demo_finds_its_planted_change(cli, tmp_path):

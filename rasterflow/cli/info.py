@@ -1,0 +1,95 @@
+"""The info command."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from rasterflow.api.job import sources_of
+from rasterflow.cli.arguments import Command
+from rasterflow.cli.terminal import columns, reporting, say, shown
+from rasterflow.errors import comma_list
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.leaves import Read
+from rasterflow.io.collections import is_collection, open_collection
+from rasterflow.io.locations import parse_location
+from rasterflow.io.opening import open_image
+from rasterflow.io.products.band_files import UnusableFile
+from rasterflow.io.table_input import is_table, read_table
+from rasterflow.io.vector import is_vector
+from rasterflow.io.vector_layers import read_layer
+
+_EXAMPLES = 6
+
+
+@click.command(cls=Command, short_help="Show what a file holds.")
+@click.argument("file")
+def info(file: str) -> None:
+    """Show an image's grid and bands, a layer's or a table's fields, or a collection's scenes."""
+    with reporting(quiet=False):
+        for part in _described(file):
+            say(part)
+
+
+def _described(file: str) -> Iterator[str]:
+    files, names = parse_location(file)
+    if is_table(file):
+        table = read_table(file)
+        yield f"table: {len(table.rows):,} rows"
+        yield _fields((name, [r[n] for r in table.rows]) for n, name in enumerate(table.columns))
+    elif is_collection(file):
+        yield columns([[s.date or "no date", s.label] for s in open_collection(file).scenes])
+    elif len(files) == 1 and is_vector(files[0]):
+        yield from _layer(file, files[0], names or [])
+    else:
+        yield from _image(open_image(file))
+
+
+def _layer(text: str, file: str, selectors: list[str]) -> Iterator[str]:
+    import shapely
+
+    layer, chosen = read_layer(file, selectors)
+    bounds = " ".join(f"{edge:.10g}" for edge in shapely.total_bounds(layer.shapes))
+    yield f"layer: {len(layer.shapes):,} features, {layer.crs or 'no CRS'}, bounds {bounds}"
+    if chosen:
+        yield from _image(open_image(text))
+    elif layer.fields:
+        yield _fields((name, values.tolist()) for name, values in layer.fields.items())
+        yield f"\nTo use a field, bind {text}{'' if selectors else '#'}FIELD."
+
+
+def _fields(fields: Iterable[tuple[str, list[Any]]]) -> str:
+    """A value that is not itself is NaN, which is how a layer holds an empty number."""
+    rows = [["field", "distinct values"]]
+    for name, values in fields:
+        distinct = dict.fromkeys(shown(v) for v in values if v is not None and v == v)
+        rows.append([name, comma_list(distinct, _EXAMPLES)])
+    return columns(rows)
+
+
+def _image(image: Bands) -> Iterator[str]:
+    bands = image.bands + image.aside
+    products = (band.facts for band in bands if "product" in band.facts)
+    yield from dict.fromkeys(f"product: {facts['product']}, {facts['date']}" for facts in products)
+    sources = sources_of(Bands(bands))
+    grids = list(dict.fromkeys(s.grid for s in sources if not isinstance(s, UnusableFile)))
+    yield from (f"grid {number}: {grid}" for number, grid in enumerate(grids, 1))
+    rows: list[list[Any]] = [["band", "name", "values", "nodata", "scale", "offset", "grid"]]
+    for position, band in enumerate(bands, 1):
+        read = band.stored.op if band.stored else None
+        if isinstance(read, Read):
+            source, held = read.source, read.source.bands[read.band]
+            values, place = (
+                ("no readable file", "")
+                if isinstance(source, UnusableFile)
+                else (str(held.type), grids.index(source.grid) + 1)
+            )
+            label = f"b{position}" if position <= len(image) else "by name"
+            nodata = "none" if held.storage.nodata is None else shown(held.storage.nodata)
+            rows.append([label, band.name or "", values, nodata, held.scale, held.offset, place])
+        else:
+            rows.append([f"b{position}", band.name or "", str(band.node.type), "", "", "", "any"])
+    yield columns(rows)
+    for band in bands:
+        if classes := band.facts.get("classes"):
+            yield f"\n{columns([['code', band.name], *map(list, classes.items())])}"
