@@ -1,8 +1,6 @@
 """A program with its kernels loaded and its arguments filled in. Threads share one."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -76,5 +74,6 @@ class Linked:
 
 
 def _word(number: float, dtype: DType) -> int:
-    convert: Callable[[Any], int] = {"f": float_word, "b": bool}.get(dtype.kind, int)  # type: ignore[assignment]
-    return convert(number)
+    if dtype.kind == "f":
+        return float_word(number)
+    return bool(number) if dtype.kind == "b" else int(number)

@@ -23,10 +23,10 @@ _Done = tuple[Rect, Sequence[Array], list[Any]]
 class Workers:
     """Gives each thread that asks its own instance of a sweep's program."""
 
-    def __init__(self, sweep: Sweep, resources: Resources) -> None:
+    def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
         self._linked = Linked(sweep.program, sweep.values)
-        self._cache = BlockCache(resources.block_cache_bytes)
+        self._cache = BlockCache(sweep.tiling.cache_bytes)
         self._instances: dict[int, tuple[Instance, Readers]] = {}
 
     def work(self, rect: Rect, into: Buffers | None = None) -> _Done:
@@ -50,7 +50,7 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
     monitor.report("compiling", 0, total)
     merged: list[Any] = []
     with (
-        closing(Workers(sweep, resources)) as workers,
+        closing(Workers(sweep)) as workers,
         closing(_in_order(workers, sweep, resources, monitor)) as results,
     ):
         for done, (rect, outputs, states) in enumerate(results, 1):

@@ -15,6 +15,7 @@ from rasterio.env import get_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from rasterflow.errors import InputError, suggest
+from rasterflow.graph.rect import Rect
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError, OSError)
 
@@ -56,6 +57,14 @@ def open_input(name: str) -> Any:
             f"Cannot open {public_name(name)} as an image: {reason(error)}",
             "Check that it is whole, readable and in a raster format that GDAL knows.",
         ) from error
+
+
+def block_place(dataset: Any, band_index: int, block: Rect) -> tuple[int, int]:
+    """The offset and size in bytes of a GeoTIFF's block, or zeros if it was never written."""
+    at = f"{block.left // block.width}_{block.top // block.height}"
+    start = dataset.get_tag_item(f"BLOCK_OFFSET_{at}", "TIFF", band_index)
+    size = dataset.get_tag_item(f"BLOCK_SIZE_{at}", "TIFF", band_index)
+    return int(start or 0), int(size or 0)
 
 
 def retrying() -> AbstractContextManager[object]:

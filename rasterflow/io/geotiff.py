@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from rasterio.windows import Window
@@ -14,10 +14,14 @@ from rasterflow.graph.grid import Grid
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.storage import Array, Storage
-from rasterflow.io.gdal import GDAL_ERRORS, open_dataset, reason
+from rasterflow.io.gdal import GDAL_ERRORS, block_place, open_dataset, reason
 from rasterflow.io.picture import CHANGE_COLOURS
 
+if TYPE_CHECKING:
+    from rasterflow.io.tiff_writer import TiffWriter
+
 _CLASSIC_TIFF_BYTES = 3 << 30  # under 4 GB by what incompressible data and overviews can add
+LEAST_DIRECT_BYTES = 16 << 20  # a smaller image is not worth importing the direct writer for
 _BLOCK_MULTIPLE, _LARGEST_BLOCK, _DEFAULT_BLOCK = 16, 2048, 256
 
 
@@ -34,6 +38,10 @@ class Layout(NamedTuple):
     content: str
     """Equal only for equal pixels."""
 
+    @property
+    def pixel_bytes(self) -> int:
+        return math.prod(self.grid.shape) * len(self.names) * self.storage.dtype.itemsize
+
 
 class GeoTiffSink(Sink):
     """`shown_as` is the file's name in messages, as `path` is only a draft."""
@@ -44,24 +52,39 @@ class GeoTiffSink(Sink):
         self._path = path
         self._shown_as = shown_as
         self._profile = _profile(layout, tile_shape, threads)
+        self._direct: TiffWriter | None = None
+        is_direct = _suits_direct_writing(layout, tile_shape)
+        sparse = {"SPARSE_OK": "YES"} if is_direct else {}
         with self._writing():
-            self._dataset = open_dataset(str(path), "w", **self._profile)
+            self._dataset = open_dataset(str(path), "w", **self._profile, **sparse)
             _describe(self._dataset, layout)
+            if is_direct:
+                from rasterflow.io import tiff_writer
+
+                self._dataset.close()
+                open_dataset(str(path)).close()  # raises if the header did not reach the disk
+                self._direct = tiff_writer.TiffWriter(path, self._profile, threads)
 
     def write(self, rect: Rect, bands: Sequence[Array]) -> None:
-        window = Window(rect.left, rect.top, rect.width, rect.height)
         with self._writing():
-            self._dataset.write(np.stack(bands) if bands[1:] else bands[0][None], window=window)
+            if self._direct:
+                for band, pixels in enumerate(bands):
+                    self._direct.write(band, rect, pixels)
+            else:
+                window = Window(rect.left, rect.top, rect.width, rect.height)
+                self._dataset.write(np.stack(bands) if bands[1:] else bands[0][None], window=window)
 
     def finish(self) -> None:
         with self._writing():
             self._dataset.close()
+            if self._direct:
+                self._direct.finish()
             if "SPARSE_OK" not in self._profile:
                 check_whole(self._path)
 
     def abandon(self) -> None:
         with suppress(*GDAL_ERRORS):
-            self._dataset.close()
+            (self._direct or self._dataset).close()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -76,13 +99,12 @@ class GeoTiffSink(Sink):
 
 def _profile(layout: Layout, tile_shape: tuple[int, int], threads: int) -> dict[str, Any]:
     grid, (dtype, nodata) = layout.grid, layout.storage
-    size = math.prod(grid.shape) * len(layout.names) * dtype.itemsize
     block = [_block(min(tile_shape), whole) for whole in grid.shape]
     options = {
         "TILED": "YES",
         "COMPRESS": "DEFLATE",
         "INTERLEAVE": "BAND",
-        "BIGTIFF": "YES" if size > _CLASSIC_TIFF_BYTES else "NO",
+        "BIGTIFF": "YES" if layout.pixel_bytes > _CLASSIC_TIFF_BYTES else "NO",
     } | dict(layout.creation_options)
     defaults: dict[str, Any] = {}
     if options["TILED"].upper() in ("YES", "TRUE", "ON", "1"):
@@ -108,6 +130,19 @@ def _profile(layout: Layout, tile_shape: tuple[int, int], threads: int) -> dict[
         "dtype": dtype.name,
         "nodata": nodata,
     }
+
+
+def _suits_direct_writing(layout: Layout, tile_shape: tuple[int, int]) -> bool:
+    options = {name: value.upper() for name, value in layout.creation_options.items()}
+    side = min(tile_shape)
+    return (
+        layout.pixel_bytes >= LEAST_DIRECT_BYTES
+        and options in ({}, {"COMPRESS": "DEFLATE"}, {"COMPRESS": "NONE"})
+        and all(
+            tile >= whole or tile % _block(side, whole) == 0
+            for tile, whole in zip(tile_shape, layout.grid.shape, strict=True)
+        )
+    )
 
 
 def _block(tile: int, whole: int) -> int:
@@ -136,11 +171,8 @@ def check_whole(path: Path) -> None:
     """GDAL does not report every failed write, so see that each block is in the file."""
     size = path.stat().st_size
     with open_dataset(str(path)) as dataset:
-        rows, columns = dataset.block_shapes[0]
         for band in dataset.indexes:
-            for block in Rect(0, 0, *dataset.shape).blocks(rows, columns):
-                at = f"{block.left // columns}_{block.top // rows}"
-                start = int(dataset.get_tag_item(f"BLOCK_OFFSET_{at}", "TIFF", band) or 0)
-                length = int(dataset.get_tag_item(f"BLOCK_SIZE_{at}", "TIFF", band) or 0)
+            for block in Rect(0, 0, *dataset.shape).blocks(*dataset.block_shapes[0]):
+                start, length = block_place(dataset, band, block)
                 if not length or start + length > size:
                     raise OSError("part of it did not reach the disk")

@@ -20,9 +20,9 @@ from rasterflow.graph.source import Reader, Source
 from rasterflow.graph.storage import Array
 from rasterflow.io.archives import archive_of, inside_archive
 from rasterflow.io.gdal import GDAL_ERRORS, open_input, public_name, reason, retrying
-from rasterflow.io.plain_tiff import PlainTiffReader, plain_layout
 from rasterflow.io.soundness import check_sound, files_behind
 from rasterflow.io.stored import describe_band, has_float_marker, mask_near_nodata
+from rasterflow.io.tiff_reader import TiffReader, direct_layout
 from rasterflow.notices import notice
 
 _NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
@@ -69,8 +69,9 @@ class RasterFile(Source):
         self.token = f"file {self.name} {self._version} {self.bands} {self.has_mask}"
         is_unmasked = not self.alpha and not any(self.has_mask)
         is_exact = not any(has_float_marker(band.storage) for band in self.bands)
-        self.plain = plain_layout(self.name, dataset) if is_unmasked and is_exact else None
-        self.is_plain = self.plain is not None and self.block[1] < self.grid.width
+        self.direct = direct_layout(self.name, dataset) if is_unmasked and is_exact else None
+        is_tiled = self.block[1] < self.grid.width
+        self.is_plain = self.direct is not None and not self.direct.is_deflated and is_tiled
 
     @classmethod
     def open(cls, name: str, band_count: int | None = None) -> "RasterFile":
@@ -83,7 +84,7 @@ class RasterFile(Source):
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
         through_gdal = _FileReader(self)
-        return PlainTiffReader(self.plain, through_gdal) if self.plain else through_gdal
+        return TiffReader(self.direct, through_gdal) if self.direct else through_gdal
 
 
 class OpenDataset(RasterFile):

@@ -16,6 +16,7 @@ WARP_SOURCE_TILES = 3
 
 _LARGEST_TILE, _SMALLEST_TILE = 512, 32
 _BLOCK_CACHE_SHARE = 0.625
+_SPARE_TILES = 6  # beside a panel, for its halos and for tiles that finish out of turn
 _SMALLEST_CHUNK, _SMALLEST_STRIP = 256, 32
 
 
@@ -41,6 +42,8 @@ class Tiling(NamedTuple):
     height: int
     width: int
     panel_width: int
+    cache_bytes: int
+    """For decoded blocks."""
     bytes_needed: int
 
     def tiles(self, start: int = 0, stop: int | None = None) -> Iterator[Rect]:
@@ -105,9 +108,11 @@ def tiling_for(program: Program, resources: Resources) -> Tiling:
     if column_bytes and not strips:
         margin = 3 * max(chunk_shape(feed.source)[1] for feed in tiled)
         tiles_across = min(tiles_across, max(4, (cache // column_bytes - margin) // width))
-    cached = min(cache, strip_bytes() + column_bytes * tiles_across * width)
+    # Strips are held for two rows of tiles at once. A warp may wander anywhere in its source.
+    in_use = 2 * strip_bytes() + column_bytes * (tiles_across + _SPARE_TILES) * width
+    cached = cache if program.warps else min(cache, in_use)
     buffers = _buffer_bytes(program, min(height, area.height), min(width, area.width), resources)
-    return Tiling(area, height, width, tiles_across * width, buffers + cached)
+    return Tiling(area, height, width, tiles_across * width, cached, buffers + cached)
 
 
 def _pixel_bytes(feed: ReadFeed) -> int:

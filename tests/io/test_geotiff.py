@@ -1,10 +1,13 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 import rasterio
 
 import rasterflow as rf
 from rasterflow.api.job import sources_of
-from rasterflow.io import plain_tiff
+from rasterflow.graph.rect import Rect
+from rasterflow.io import geotiff, tiff_reader
 from tests.helpers import assert_same, north_up, random_image, read_raster, row, write_raster
 
 
@@ -73,16 +76,66 @@ def test_scale_and_offset_are_applied_and_raw_undoes_them(tmp_path):
         ({"tiled": True, "interleave": "band"}, True),
         ({"tiled": True, "sparse_ok": True, "nodata": 0}, True),
         ({"blockysize": 70}, True),
+        ({"blockysize": 70, "interleave": "band"}, True),
+        ({"blockysize": 70, "compress": "deflate"}, True),
+        ({"tiled": True, "compress": "deflate", "predictor": 2}, True),
+        ({"tiled": True, "compress": "deflate", "predictor": 2, "interleave": "band"}, True),
+        ({"tiled": True, "compress": "deflate", "sparse_ok": True, "nodata": 0}, True),
         ({"tiled": True, "endianness": "big"}, False),
         ({"tiled": True, "nbits": 12}, False),
         ({"tiled": True, "compress": "lzw"}, False),
     ],
 )
 def test_every_layout_reads_as_gdal_reads_it(tmp_path, monkeypatch, layout, is_direct):
-    monkeypatch.setattr(plain_tiff, "LEAST_FILE_BYTES", 0)
+    monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
     values = random_image(0, (3, 300, 530), masked=0).data
     values[:, :256, :256] = 0
     path = write_raster(tmp_path / "in.tif", values, **layout)
     image = rf.open(path)
-    assert (sources_of(image)[0].plain is not None) == is_direct
+    assert (sources_of(image)[0].direct is not None) == is_direct
     assert_same(image[[2, 0]].read(tile_size=100), read_raster(path)[[2, 0]], rtol=0)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int32", "float32", "float64"])
+def test_stored_differences_wrap_as_gdal_wraps_them(tmp_path, monkeypatch, dtype):
+    monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
+    values = np.random.default_rng(0).integers(-128, 128, (2, 300, 530)).astype(dtype)
+    path = write_raster(tmp_path / "in.tif", values, tiled=True, compress="deflate", predictor=2)
+    (source,) = sources_of(rf.open(path))
+    out = np.empty((1, 200, 300), dtype)
+    with closing(source.reader()) as reader:
+        monkeypatch.setattr(reader._gdal, "read", None)
+        reader.read([1], Rect(100, 77, 300, 377), out)
+    assert np.array_equal(out[0], values[1, 100:, 77:377])
+
+
+def test_a_damaged_deflated_block_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
+    values = random_image(0, (300, 530), masked=0).data
+    path = write_raster(tmp_path / "in.tif", values, tiled=True, compress="deflate")
+    content = bytearray(path.read_bytes())
+    content[50_000:50_100] = bytes(100)
+    path.write_bytes(content)
+    with pytest.raises(rf.InputError, match="damaged"):
+        rf.open(path).read()
+
+
+@pytest.mark.parametrize("options", [{}, {"compress": "none"}])
+@pytest.mark.parametrize("text", ["x", "x - 200", "x / 3", "double(x) / 3", "x[0] > 99"])
+@pytest.mark.parametrize("is_big", [False, True])
+def test_a_directly_written_file_reads_as_one_that_gdal_wrote(
+    tmp_path, monkeypatch, text, options, is_big
+):
+    def written(name):
+        path = image.write(tmp_path / name, tile_size=128, creation_options=options)
+        with rasterio.open(path) as dataset:
+            return dataset.read(), (str(dataset.profile), dataset.colorinterp)
+
+    image = rf.expression(text, x=random_image(0, (2, 300, 530), "uint8"))
+    monkeypatch.setattr(geotiff, "_CLASSIC_TIFF_BYTES", 0 if is_big else 1 << 30)
+    expected, expected_facts = written("gdal.tif")
+    monkeypatch.setattr(geotiff, "LEAST_DIRECT_BYTES", 0)
+    monkeypatch.setattr(geotiff, "Window", None)  # which writing through GDAL would need
+    pixels, facts = written("direct.tif")
+    np.testing.assert_array_equal(pixels, expected)
+    assert facts == expected_facts

@@ -1,0 +1,181 @@
+"""Reads large uncompressed and deflated GeoTIFFs straight from the file, past GDAL's block cache.
+
+GDAL still says where each block lies, and reads whatever is not exactly as expected, so a sparse
+or damaged file gets its handling.
+"""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple, Protocol
+
+import deflate
+import numpy as np
+
+from rasterflow.graph.rect import Rect
+from rasterflow.graph.source import Reader
+from rasterflow.graph.storage import Array
+from rasterflow.graph.types import DType
+from rasterflow.io.gdal import block_place
+from rasterflow.kernel.native import Native, native_distinct
+
+_OUR_BYTE_ORDER = {"little": b"II", "big": b"MM"}[sys.byteorder]
+_FIRST = np.array([0])
+_BATCH_BYTES = 1 << 20
+LEAST_FILE_BYTES = 16 << 20  # a smaller file is not worth loading a kernel for
+_LEAST_BLOCK_BYTES = 32 << 10  # below this, the cost of each call outweighs the gain
+_DEFLATED = ({"COMPRESSION": "DEFLATE"}, {"COMPRESSION": "DEFLATE", "PREDICTOR": "2"})
+
+
+class TiffLayout(NamedTuple):
+    path: str
+    dtype: DType
+    block: tuple[int, int]
+    samples: int
+    """Bands in each block."""
+    is_deflated: bool
+    holds_differences: bool
+    """Each pixel is stored less the one to its left: TIFF's predictor 2."""
+
+    @property
+    def row_bytes(self) -> int:
+        return self.block[1] * self.samples * self.dtype.itemsize
+
+
+class GdalReader(Reader, Protocol):
+    @property
+    def dataset(self) -> Any: ...
+
+
+def direct_layout(path: str, dataset: Any) -> TiffLayout | None:
+    """None if the file is one for GDAL to read."""
+    if (
+        dataset.driver != "GTiff"
+        or not os.path.isfile(path)
+        or os.path.getsize(path) < LEAST_FILE_BYTES
+    ):
+        return None
+    structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(1, ns="IMAGE_STRUCTURE")
+    structure.pop("LAYOUT", None)
+    samples = {"PIXEL": dataset.count, "BAND": 1}.get(structure.pop("INTERLEAVE", ""), 0)
+    if structure and structure not in _DEFLATED:  # other compression, packed bits, colour spaces…
+        return None
+    dtype, block = np.dtype(dataset.dtypes[0]), dataset.block_shapes[0]
+    encoding = "COMPRESSION" in structure, "PREDICTOR" in structure
+    layout = TiffLayout(path, dtype, block, samples, *encoding)
+    if block[0] * layout.row_bytes < _LEAST_BLOCK_BYTES:
+        return None
+    with open(path, "rb") as file:
+        return layout if file.read(2) == _OUR_BYTE_ORDER else None
+
+
+@cache
+def _splitter(stride: int, holds_differences: bool) -> Native:
+    """With the stride compiled in, the loop vectorises."""
+
+    def split(
+        rows: Array, columns: tuple[int, int], samples: Array, out: Array, place: tuple[int, int]
+    ) -> None:
+        for row in range(len(rows)):
+            for band in range(len(samples)):
+                source = rows[row, columns[0] * stride + samples[band] :]
+                target = out[band, place[0] + row, place[1] :]
+                for column in range(columns[1] - columns[0]):
+                    target[column] = source[column * stride]
+
+    def sum_and_split(
+        rows: Array, columns: tuple[int, int], samples: Array, out: Array, place: tuple[int, int]
+    ) -> None:
+        for row in range(len(rows)):
+            for band in range(len(samples)):
+                total = np.uint64(0)
+                for column in range(columns[0]):
+                    total += rows[row, column * stride + samples[band]]
+                source = rows[row, columns[0] * stride + samples[band] :]
+                target = out[band, place[0] + row, place[1] :]
+                for column in range(columns[1] - columns[0]):
+                    total += source[column * stride]
+                    target[column] = total  # wraps, as the differences did
+
+    return native_distinct(sum_and_split if holds_differences else split)
+
+
+class _IrregularError(Exception):
+    """A block is not stored as its layout says."""
+
+
+class TiffReader:
+    def __init__(self, layout: TiffLayout, through_gdal: GdalReader) -> None:
+        self._layout = layout
+        self._gdal = through_gdal
+        self._bits = np.dtype(f"u{layout.dtype.itemsize}")
+        self._split = _splitter(layout.samples, layout.holds_differences)
+        rows = max(1, _BATCH_BYTES // layout.row_bytes)
+        self._batch = np.empty((rows, layout.block[1] * layout.samples), self._bits)
+        self._file: Any = None
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        whole = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
+        bits = whole.view(self._bits)
+        try:
+            self._file = self._file or open(self._layout.path, "rb", buffering=0)  # noqa: SIM115
+            if self._layout.samples > 1:
+                self._read(0, np.array(bands), rect, bits)
+            else:
+                for band, plane in zip(bands, bits[:, None], strict=True):
+                    self._read(band, _FIRST, rect, plane)
+        except (_IrregularError, deflate.DeflateError, OSError):
+            self._gdal.read(bands, rect, whole)
+        if whole is not out:
+            out[:] = whole
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+        self._gdal.close()
+
+    def _read(self, band: int, samples: Array, rect: Rect, out: Array) -> None:
+        stored_rows = self._inflated if self._layout.is_deflated else self._plain
+        for block, start, size in self._runs(band, rect):
+            part = block & rect
+            rows, columns = part.slices_in(block)
+            top, left = part.top - rect.top, part.left - rect.left
+            for batch in stored_rows(start, size, rows):
+                self._split(batch, (columns.start, columns.stop), samples, out, (top, left))
+                top += len(batch)
+
+    def _runs(self, band: int, rect: Rect) -> list[tuple[Rect, int, int]]:
+        """The blocks under `rect`, with their offsets and sizes. Adjoining strips count as one."""
+        layout, runs = self._layout, list[tuple[Rect, int, int]]()
+        for block in rect.blocks(*layout.block):
+            start, size = block_place(self._gdal.dataset, band + 1, block)
+            too_long = size > block.height * layout.row_bytes * (1 + layout.is_deflated)
+            if not start or not size or too_long:
+                raise _IrregularError
+            if runs and not layout.is_deflated:
+                above, its_start, its_size = runs[-1]
+                is_full = its_size == above.height * layout.row_bytes
+                if is_full and above.left == block.left and its_start + its_size == start:
+                    runs[-1] = (above | block, its_start, its_size + size)
+                    continue
+            runs.append((block, start, size))
+        return runs
+
+    def _plain(self, start: int, size: int, rows: slice) -> Iterator[Array]:
+        if size < rows.stop * self._layout.row_bytes:
+            raise _IrregularError
+        self._file.seek(start + rows.start * self._layout.row_bytes)
+        for top in range(rows.start, rows.stop, len(self._batch)):
+            batch = self._batch[: rows.stop - top]
+            if self._file.readinto(batch.data.cast("B")) != batch.nbytes:
+                raise _IrregularError
+            yield batch
+
+    def _inflated(self, start: int, size: int, rows: slice) -> Iterator[Array]:
+        row_bytes = self._layout.row_bytes
+        self._file.seek(start)
+        content = deflate.zlib_decompress(self._file.read(size), self._layout.block[0] * row_bytes)
+        if len(content) < rows.stop * row_bytes or len(content) % row_bytes:
+            raise _IrregularError
+        yield np.frombuffer(content, self._bits).reshape(len(content) // row_bytes, -1)[rows]
