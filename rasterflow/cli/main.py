@@ -14,6 +14,7 @@ from rasterflow import __version__
 from rasterflow.cli import assess, compute, demo, describe, info
 from rasterflow.cli.terminal import tell
 from rasterflow.errors import RasterflowError
+from rasterflow.kernel import ahead
 
 FAULT_IN_INPUT, OTHER_FAILURE = 2, 1
 
@@ -64,6 +65,7 @@ def main(args: Sequence[str]) -> int:
 
 
 def run() -> None:
+    ahead.is_allowed = True
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

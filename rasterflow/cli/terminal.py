@@ -57,18 +57,33 @@ class _NoticeHandler(logging.Handler):
 
 @contextmanager
 def reporting(*, quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
-    """Shows notices, and gives a progress callback if someone is watching."""
+    """Shows notices, and gives a callback that shows progress."""
     handler = logging.NullHandler() if quiet else _NoticeHandler()
     logger.addHandler(handler)
     try:
         with collecting():
-            if quiet or not sys.stderr.isatty():
+            if quiet:
                 yield None
+            elif not sys.stderr.isatty():
+                yield _explaining_the_wait()
             else:
                 with _progress_bar() as advance:
                     yield advance
     finally:
         logger.removeHandler(handler)
+
+
+def _explaining_the_wait() -> Callable[[Progress], None]:
+    """A log has no use for a bar, but should say why a first run is slow."""
+    has_told = False
+
+    def advance(now: Progress) -> None:
+        nonlocal has_told
+        if now.activity == "compiling" and not has_told:
+            has_told = True
+            tell("Compiling kernels for this work. Later runs will load them.")
+
+    return advance
 
 
 @contextmanager

@@ -89,7 +89,7 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
         pending.popleft()
         monitor.report("computing", done, total)
 
-    monitor.report("compiling", 0, total)
+    monitor.report("computing", 0, total)
     try:
         ahead = _TASKS_AHEAD * max(1, sum(client.nthreads().values()))
         for start in range(0, total, size):

@@ -1,6 +1,7 @@
 """A program with its kernels loaded and its arguments filled in. Threads share one."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rasterflow.graph.types import DType
 from rasterflow.kernel.loader import load
 from rasterflow.kernel.native import address_of, float_word
 from rasterflow.kernel.pixel_loop import pixel_kernel
+from rasterflow.kernel.source import KernelSource
 from rasterflow.kernel.stage import HEADER_WORDS, PORT_WORDS, Argument, StageKernel
 from rasterflow.kernel.window_loops import window_kernel
 from rasterflow.plan.program import PixelStage, Program
@@ -23,6 +25,10 @@ def kernels_of(program: Program) -> list[StageKernel]:
             for stage in program.stages
         ]
     return program.kernels
+
+
+def kernel_sources(program: Program) -> Iterator[KernelSource]:
+    return (kernel.source for each in program.with_nested() for kernel in kernels_of(each))
 
 
 def values_used(program: Program, values: Values) -> Values:

@@ -14,7 +14,7 @@ _POLL_SECONDS = 0.1
 
 
 class Progress(NamedTuple):
-    """`done` of `total` tiles in step `step` of `steps`, counted from 1."""
+    """`done` of `total` tiles, or kernels if compiling, in step `step` of `steps`, from 1."""
 
     activity: str
     step: int

@@ -1,8 +1,10 @@
 """Carries out a plan, step by step."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
+from rasterflow.execute.linked import kernel_sources
 from rasterflow.execute.progress import Monitor
 from rasterflow.execute.spill import MappedSpill, MappedWorkspace, StoredSpill, TiledSpill
 from rasterflow.execute.sweep import Scheduler, Sweep
@@ -14,6 +16,7 @@ from rasterflow.graph.scalars import Values
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.source import Source
 from rasterflow.graph.storage import Array
+from rasterflow.kernel.ahead import compiling_ahead
 from rasterflow.plan.planner import Plan
 from rasterflow.plan.steps import Output, Pass, RegionStep, Step
 from rasterflow.plan.tiling import Resources, Tiling, tiling_for
@@ -33,16 +36,16 @@ def execute(
     run = _Run(open_sink, resources, monitor, scheduler, stand_ins or {})
     last_use = {token: step for step in plan.steps for token in _tokens_read(step)}
     monitor.steps = len(plan.steps)
-    try:
+    programs = (step.program for step in plan.steps if isinstance(step, Pass))
+    sources = (source for program in programs for source in kernel_sources(program))
+    with compiling_ahead(sources, resources.threads), closing(run):
         for monitor.step, step in enumerate(plan.steps, 1):
             if isinstance(step, Pass):
                 run.sweep(step)
             else:
                 run.region(step)
             run.discard([token for token in run.spills if last_use.get(token, step) is step])
-        return run.values
-    finally:
-        run.discard(list(run.spills))
+    return run.values
 
 
 class _SpillSink(Sink):
@@ -93,6 +96,9 @@ class _Run:
     def discard(self, tokens: list[str]) -> None:
         for token in tokens:
             self.spills.pop(token).discard()
+
+    def close(self) -> None:
+        self.discard(list(self.spills))
 
     def _start(self, node: Node) -> Reducer[Any]:
         assert isinstance(node.op, ReduceOp)

@@ -10,11 +10,12 @@ from typing import Any
 
 from rasterflow.execute.blocks import BlockCache, Readers
 from rasterflow.execute.instance import Buffers, Instance
-from rasterflow.execute.linked import Linked
+from rasterflow.execute.linked import Linked, kernel_sources
 from rasterflow.execute.progress import Monitor
 from rasterflow.execute.sweep import Sweep
 from rasterflow.graph.rect import Rect
 from rasterflow.graph.storage import Array
+from rasterflow.kernel.loader import load, uncompiled
 from rasterflow.plan.tiling import Resources
 
 _Done = tuple[Rect, Sequence[Array], list[Any]]
@@ -46,8 +47,12 @@ class Workers:
 
 
 def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any]:
+    missing = uncompiled(kernel_sources(sweep.program))
+    for done, source in enumerate(missing):
+        monitor.report("compiling", done, len(missing))
+        load(source)
     total = sweep.tiling.tile_count
-    monitor.report("compiling", 0, total)
+    monitor.report("computing", 0, total)
     merged: list[Any] = []
     with (
         closing(Workers(sweep)) as workers,

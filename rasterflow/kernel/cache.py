@@ -12,6 +12,11 @@ MOST_BYTES = 64 << 20
 _CHECKSUM_BYTES = 32
 
 
+def holds(key: str) -> bool:
+    folder = cache_folder()
+    return folder is not None and os.path.exists(folder / f"{key}.kernel")
+
+
 def fetch(key: str) -> bytes | None:
     folder = cache_folder()
     if folder is None:

@@ -8,7 +8,7 @@ import importlib.util
 import re
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -47,12 +47,13 @@ def load(source: KernelSource) -> Kernel:
     return _loaded[key]
 
 
-def optimised_ir(source: KernelSource) -> str:
-    """A kernel's LLVM IR, in which one can see whether its loop vectorised."""
-    from rasterflow.kernel.compiler import to_llvm
-
+def uncompiled(sources: Iterable[KernelSource]) -> list[KernelSource]:
+    """Those that `load` would have to compile, each once."""
+    fresh = {source.key: source for source in sources if source.key not in _loaded}
+    if not fresh:
+        return []
     with _lock:
-        return to_llvm(source)[0]
+        return [source for source in fresh.values() if not disk.holds(_linker().name(source))]
 
 
 class _Linker:
@@ -79,8 +80,11 @@ class _Linker:
             *_versions(),
         )
 
+    def name(self, source: KernelSource) -> str:
+        return f"kernel_{digest(source.key, self.toolchain)}"
+
     def load(self, source: KernelSource) -> Kernel:
-        name = f"kernel_{digest(source.key, self.toolchain)}"
+        name = self.name(source)
         payload = disk.fetch(name)
         if payload is None:
             payload = self._compile(source, name)

@@ -7,10 +7,12 @@ import pytest
 
 import rasterflow as rf
 from rasterflow.execute.linked import kernels_of
-from rasterflow.kernel.loader import _linker, optimised_ir
+from rasterflow.kernel import ahead
+from rasterflow.kernel.compiler import to_llvm
+from rasterflow.kernel.loader import _linker, uncompiled
 from rasterflow.kernel.native import native
 from rasterflow.kernel.source import KernelSource
-from tests.helpers import environment, random_image
+from tests.helpers import environment, random_image, write_raster
 
 
 def sources(text, **inputs):
@@ -25,9 +27,36 @@ def test_constants_windows_and_names_never_reach_the_source():
     assert [source.key for source in first] == [source.key for source in second]
 
 
-def test_a_masked_pixel_loop_vectorises():
-    (source,) = sources("(x[1] - x[0]) / (x[1] + x[0])", x=random_image(0, (2, 4, 4)))
-    assert re.search(r"fdiv <(vscale x )?\d+ x float>", optimised_ir(source))
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(x[1] - x[0]) / (x[1] + x[0])",
+        "x[0] > 9 ? sqrt(x[0]) / abs(x[1] - 2) : nodata",
+        "ssc(x, x * 2, window=11)",
+        "focal_mean(x[0] / 3, window=5)",
+        "focal_max(x[0], window=5)",
+    ],
+)
+def test_every_stage_of_the_common_work_vectorises(text):
+    vector_work = r"(f?add|f?sub|f?mul|fdiv|[if]cmp|select|call)[ \w]* <(vscale x )?\d+ x "
+    for source in sources(text, x=random_image(0, (2, 4, 4))):
+        assert re.search(vector_work, to_llvm(source)[0]), source.text
+
+
+def test_a_helper_process_leaves_kernels_in_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("RASTERFLOW_CACHE", str(tmp_path))
+    wanted = sources("atan(x) * tan(x) - cos(x)", x=np.ones((1, 4, 4), "int8"))
+    assert uncompiled(wanted) == wanted
+    assert ahead._start(wanted).wait() == 0
+    assert uncompiled(wanted) == []
+
+
+def test_compiling_is_reported_only_when_it_happens(tmp_path):
+    command = [sys.executable, "-m", "rasterflow", "eval", "mean(a + 2)", f"a={tmp_path}/a.tif"]
+    write_raster(tmp_path / "a.tif", [[1.0]])
+    settings = {"env": environment(RASTERFLOW_CACHE=str(tmp_path)), "capture_output": True}
+    first, second = (subprocess.run(command, check=True, **settings).stderr for _ in range(2))
+    assert (first.startswith(b"Compiling"), second) == (True, b"")
 
 
 def test_a_kernel_that_can_raise_does_so_and_still_stands_alone():
