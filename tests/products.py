@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+from rasterio.rpc import RPC
 
 from tests.helpers import north_up, write_raster
 
@@ -115,3 +116,15 @@ def maxar(folder, satellite="WV02", bands=WORLDVIEW_BANDS, pixel=2):
     write_band(folder / "scene.TIF", [[[500, 0]]] * len(bands), pixel)
     (folder / "scene.IMD").write_text(imd_text(satellite, bands))
     return folder / "scene.IMD"
+
+
+def sensor(longitude=15.013):
+    """Looks from the side at about 2 km of ground, with every one of the 80 terms in use."""
+    terms = np.random.default_rng(0).uniform(-0.002, 0.002, (4, 20))
+    terms[0, [1, 3]], terms[2, [2, 3]], terms[[1, 3], 0] = (1, 0.1), (-1, 0.05), 1
+    return RPC(
+        height_off=300, height_scale=300, lat_off=45.1445, lat_scale=0.009, long_off=longitude,
+        long_scale=0.0127, line_off=100, line_scale=100, samp_off=100, samp_scale=100,
+        samp_num_coeff=list(terms[0]), samp_den_coeff=list(terms[1]),
+        line_num_coeff=list(terms[2]), line_den_coeff=list(terms[3]),
+    )  # fmt: skip

@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -16,13 +17,14 @@ from rasterflow.api.image import operator_function
 from rasterflow.cli.main import commands
 from rasterflow.demo.scene import BAND_NAMES, make_scene
 from rasterflow.graph import registry
-from tests.helpers import write_raster
+from tests.helpers import environment, write_raster
+from tests.manual_files import MAKERS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-SHOWN_ONLY = {"text", "toml", "json"}
+SHOWN_ONLY = {"text", "toml", "json", "csv"}
 DEMO_FILES = {name: f"{name}.tif" for name in ("before", "after", "truth")}
 
 
@@ -73,8 +75,9 @@ def own_operators(monkeypatch):
 class Reader:
     """Follows one page's examples in order, in the current folder."""
 
-    def __init__(self, cli):
+    def __init__(self, cli, inputs):
         self.cli = cli
+        self.inputs = inputs
         self.variables = {"__name__": "example"}
 
     def sh(self, code):
@@ -84,14 +87,16 @@ class Reader:
                 self.command(*words[1:])
             elif words[:1] in (["make"], ["pip"], ["pytest"], ["cd"], ["."]):
                 check_set_up(line)
-            else:
+            elif words[:2] == ["python", "docs/web_map.py"]:
+                start_and_stop(ROOT / words[1], *words[2:], "--port", "0")
+            elif words[:1] != ["gdal_calc.py"] or shutil.which(words[0]):  # not a dependency
                 subprocess.run(line, shell=True, check=True)
 
     def python(self, code):
         exec(compile(code, "example", "exec"), self.variables)  # noqa: S102
 
     def rasterflow(self, code):
-        rf.expression(code, DEMO_FILES).compute()
+        rf.expression(code, self.inputs).compute()
 
     def yaml(self, code):
         """A whole recipe, which later examples find under its name."""
@@ -105,6 +110,15 @@ class Reader:
         assert code == 0, out + err
         if redirected:
             Path(words[-1]).write_text(out, encoding="utf-8")
+
+
+def start_and_stop(*script):
+    command = [sys.executable, *script]
+    with subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert server.stdout.readline().startswith("http://127.0.0.1:")
+        finally:
+            server.terminate()
 
 
 def check_set_up(line):
@@ -127,13 +141,19 @@ def check_set_up(line):
 @each_of([page for page in PAGES if examples_in(page)])
 def test_examples_run(page, cli, demo_folder, tmp_path, own_operators):
     shutil.copytree(demo_folder, tmp_path, dirs_exist_ok=True)
-    reader = Reader(cli)
+    reader = Reader(cli, DEMO_FILES | (MAKERS.get(page.name, dict)() or {}))
     for language, line, code in examples_in(page):
         try:
             getattr(reader, language)(code)
         except Exception as error:
             error.add_note(f"In the `{language}` example at {page.name}:{line}")
             raise
+
+
+@each_of(PAGES)
+def test_no_example_is_passed_off_as_output(page):
+    shown = "".join(block[2] for block in FENCE.finditer(text_of(page)) if block[1] == "text")
+    assert not re.findall(r"^(?:rasterflow|python|import|def|\w+ =) .*", shown, re.MULTILINE)
 
 
 @pytest.mark.parametrize(

@@ -3,28 +3,16 @@ import pytest
 import rasterio
 from affine import Affine
 from pyproj import Transformer
-from rasterio.rpc import RPC
 from rasterio.transform import RPCTransformer
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 import rasterflow as rf
 from rasterflow.operators.support import rpc_ground
 from tests.helpers import UTM, as_nan, assert_same, north_up, write_raster
+from tests.products import sensor
 from tests.shared import data
 
 SIDE = 200
-
-
-def sensor(longitude=15.013):
-    """Looks from the side at about 2 km of ground, with every one of the 80 terms in use."""
-    terms = np.random.default_rng(0).uniform(-0.002, 0.002, (4, 20))
-    terms[0, [1, 3]], terms[2, [2, 3]], terms[[1, 3], 0] = (1, 0.1), (-1, 0.05), 1
-    return RPC(
-        height_off=300, height_scale=300, lat_off=45.1445, lat_scale=0.009, long_off=longitude,
-        long_scale=0.0127, line_off=100, line_scale=100, samp_off=100, samp_scale=100,
-        samp_num_coeff=list(terms[0]), samp_den_coeff=list(terms[1]),
-        line_num_coeff=list(terms[2]), line_den_coeff=list(terms[3]),
-    )  # fmt: skip
 
 
 def write_raw(path, pixels, rpcs):

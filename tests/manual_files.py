@@ -1,0 +1,105 @@
+"""The files that the manual's examples name, beyond the demo's.
+
+Each function makes one page's in the current folder, and returns any inputs of its expressions.
+"""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import shapely
+from affine import Affine
+from scipy.ndimage import gaussian_filter
+
+import rasterflow as rf
+from tests import products
+from tests.helpers import north_up, write_raster
+from tests.vectors import cells, write_features
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def texture(side):
+    field = gaussian_filter(np.random.default_rng(0).normal(size=(side, side)), 1.5)
+    return (1000 + 1000 * field).astype("uint16")
+
+
+def halves(name, **fields):
+    """Two polygons that cover the demo's scene."""
+    grid = rf.open("after.tif").grid
+    left, bottom, right, top = grid.bounds
+    middle = (left + right) / 2
+    shapes = [shapely.box(left, bottom, middle, top), shapely.box(middle, bottom, right, top)]
+    write_features(name, shapes, crs=grid.crs.to_wkt(), **fields)
+
+
+def landsat(folder):
+    bands = {f"B{n}": [[9000 + 1000 * n, 20_000]] for n in range(1, 8)}
+    return products.landsat(Path(folder), **bands, QA=[[21824, 22280]])
+
+
+def polygons():
+    shutil.copy("after.tif", "scene.tif")
+    for name in ("park.geojson", "fields.gpkg", "cover.shp"):
+        halves(name, **{"class": ["forest", "grassland"]})
+
+
+def regions():
+    shutil.copy("after.tif", "2024.tif")
+    halves("cover.gpkg", **{"class": ["forest", "grassland"]})
+    for year, classes in ((2019, [[1, 1, 2]]), (2024, [[1, 2, 2]])):
+        write_raster(f"cover_{year}.tif", np.array(classes, "uint8"))
+
+
+def language():
+    scenes = [landsat("june"), landsat("july")]
+    return {"scenes": rf.Collection(scenes, dates=["2024-06-10", "2024-07-12"])}
+
+
+def sensors():
+    metadata = landsat("scene")
+    for name in ("LC08_L1TP_195025_20130707_20170503_01_T1_MTL.txt", "scene_MTL.txt"):
+        shutil.copy(metadata, name)
+    write_raster("stack.tif", np.array([[[9000]], [[20_000]]], "uint16"))
+    safe = products.sentinel2(Path("S2B_MSIL1C_20220413T150759.SAFE"), "04.00", [[1500]])
+    (red,) = safe.rglob("*B04.jp2")
+    shutil.copy(red, red.with_name("T_B08.jp2"))
+
+
+def registration():
+    place = {"crs": None, "transform": Affine.identity(), "rpcs": products.sensor()}
+    write_raster("raw.TIF", texture(200), **place)
+    Path("raw.IMD").write_text(products.imd_text(bands=["P"]))
+    write_raster("dem.tif", np.full((9, 9), 300, "float32"), transform=north_up(500, 499e3, 5002e3))
+    rf.orthorectify("raw.TIF", dem="dem.tif", height_offset=28).write("base.tif")
+    return {"raw": "raw.IMD", "dem": "dem.tif", "base": "base.tif"}
+
+
+def hires():
+    """A blue tarp appears. Its library is the one on the page."""
+    (library,) = re.findall(r"```csv\n(.*?)```", (DOCS / "hires.md").read_text(), re.DOTALL)
+    Path("materials.csv").write_text(library)
+    earlier = np.multiply.outer([0.8, 1.0, 1.2, 2.6], texture(160) / 10_000)
+    later = earlier.copy()
+    later[:, 40:48, 60:68] = np.array([0.31, 0.22, 0.12, 0.28])[:, None, None]
+    bands = later.reshape(4, 80, 2, 80, 2).mean(axis=(2, 4))
+    for plain, product, codes, pixels, size in (
+        ("pan_2023", "2023", "P", earlier.mean(axis=0), 10),
+        ("pan_2024", "2024", "P", later.mean(axis=0), 10),
+        ("ms_2024", "2024_ms", "BGRN", bands, 20),
+    ):
+        write_raster(f"{plain}.tif", pixels.astype("float32"), transform=north_up(size))
+        products.write_band(Path(f"{product}.TIF"), pixels * 2000, size)
+        Path(f"{product}.IMD").write_text(products.imd_text(bands=list(codes)))
+    write_features("samples.gpkg", [cells(60, 40, 68, 48)], material=["tarp"])
+
+
+def web_map():
+    Path("rasterflow-demo").symlink_to(".")
+
+
+MAKERS = {
+    f"{maker.__name__.replace('_', '-')}.md": maker
+    for maker in (polygons, regions, language, sensors, registration, hires, web_map)
+}
