@@ -66,6 +66,7 @@ def test_a_signal_in_mid_run_leaves_the_earlier_outputs(folder, sent):
     [
         RUN,
         [*COMMAND, "eval", "a / b", "a=a.tif", "b=b.tif", "-o", "out/change.tif", "--overwrite"],
+        [*COMMAND, "eval", "resample(a, to=3)", "a=a.tif", "-o", "out/large.tif"],
         [
             *COMMAND,
             "eval",

@@ -19,7 +19,7 @@ from rasterflow.graph.rect import Rect
 from rasterflow.io.opening import open_image
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.plan.alignment import Alignment, Bounds, Extent
-from rasterflow.plan.tiling import DEFAULT_MEMORY, Resources
+from rasterflow.plan.tiling import Resources, default_memory
 
 Value = TypeVar("Value")
 
@@ -88,9 +88,10 @@ def settings_from(
         fix = suggest(name, known, f"The options are {comma_list(known)}.")
         raise ArgumentError(f"There is no option `{name}`.", fix)
     get = options.get
+    threads = whole_number("threads", get("threads"), 1, _MOST_THREADS) or _cores()
     resources = Resources(
-        whole_number("threads", get("threads"), 1, _MOST_THREADS) or _cores(),
-        DEFAULT_MEMORY if get("memory") is None else _bytes(get("memory")),
+        threads,
+        default_memory(threads) if get("memory") is None else _bytes(get("memory")),
         whole_number("tile_size", get("tile_size"), 1, 2**30),
     )
     alignment = Alignment(

@@ -120,7 +120,11 @@ computing: Callable[[Any], Any] = with_options(
     click.option("--assume-crs", metavar="CRS", help="The CRS of inputs that have none."),
     click.option("--tile-size", type=int, metavar="N", help="Tile width in pixels."),
     click.option("--threads", type=int, metavar="N", help="[default: one for each core]"),
-    click.option("--memory", metavar="SIZE", help="For tiles and decoded blocks. [default: 256MB]"),
+    click.option(
+        "--memory",
+        metavar="SIZE",
+        help="For tiles and decoded blocks. [default: 256MB, or 32MB a thread if more]",
+    ),
     click.option("--scheduler", metavar="local|ADDRESS", help="Run on dask.distributed."),
     quiet,
 )

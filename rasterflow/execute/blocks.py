@@ -2,8 +2,10 @@
 
 import itertools
 import threading
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,28 +20,68 @@ _ALWAYS_KEPT = 8  # however large they are, or a file of one huge block would de
 _Key = tuple[str, tuple[int, ...], Rect]
 
 
-class BlockCache:
-    """Tiles sweep down the scene, so an old block far from the newest is one that is done with."""
+class _Chunk(NamedTuple):
+    pixels: Future[Array]
+    area: Rect
+    pixel_bytes: int
 
-    def __init__(self, most_bytes: int) -> None:
+    @property
+    def size(self) -> int:
+        return self.area.height * self.area.width * self.pixel_bytes
+
+
+class BlockCache:
+    """Tiles sweep rightwards and down, which tells what is done with. A wrong guess costs a decode.
+
+    `lag` is how many reads of a source may be out of turn.
+    """
+
+    def __init__(self, most_bytes: int, lag: int) -> None:
         self._most_bytes = most_bytes
+        self._lag = lag
         self._bytes = 0
-        self._chunks: dict[_Key, tuple[Future[Array], int]] = {}
+        self._chunks: dict[_Key, _Chunk] = {}
         self._newest_row: dict[str, int] = {}
+        self._passed: dict[str, deque[tuple[list[_Key], int]]] = defaultdict(deque)
         self._lock = threading.Lock()
 
-    def claim(self, key: _Key, size: int) -> tuple[Future[Array], bool]:
-        """A chunk, and whether it falls to the caller to decode it."""
+    def claim(self, key: _Key, part: Rect, pixel_bytes: int) -> tuple[_Chunk, bool]:
+        """A chunk that holds this part of a block, and whether the caller is to decode it."""
+        token, _, area = key
         with self._lock:
-            if key in self._chunks:
-                return self._chunks[key][0], False
-            self._bytes += size
-            self._newest_row[key[0]] = key[2].top
-            while self._bytes > self._most_bytes and len(self._chunks) >= _ALWAYS_KEPT:
+            if key in self._chunks and self._chunks[key].area.covers(part):
+                return self._chunks[key], False
+            self._put(key, chunk := _Chunk(Future(), area, pixel_bytes))
+            self._newest_row[token] = area.top
+            while self._bytes > self._most_bytes and len(self._chunks) > _ALWAYS_KEPT:
                 oldest = itertools.islice(self._chunks, _CANDIDATES)
-                self._bytes -= self._chunks.pop(max(oldest, key=self._rows_away))[1]
-            self._chunks[key] = (Future(), size)
-            return self._chunks[key][0], True
+                self._put(max((each for each in oldest if each != key), key=self._rows_away), None)
+            return chunk, True
+
+    def note_passed(self, token: str, keys: list[_Key], next_top: int) -> None:
+        """Of these blocks, the next row of tiles needs only the rows from `next_top` on."""
+        with self._lock:
+            self._passed[token].append((keys, next_top))
+            if len(self._passed[token]) > self._lag:
+                keys, next_top = self._passed[token].popleft()
+                for key in keys:
+                    self._trim(key, next_top)
+
+    def _trim(self, key: _Key, top: int) -> None:
+        chunk = self._chunks.get(key)
+        if chunk is None or top >= chunk.area.bottom:
+            self._put(key, None)
+        elif top > chunk.area.top and chunk.pixels.done() and not chunk.pixels.exception():
+            hem = _Chunk(Future(), chunk.area._replace(top=top), chunk.pixel_bytes)
+            hem.pixels.set_result(chunk.pixels.result()[:, top - chunk.area.top :].copy())
+            self._put(key, hem)
+
+    def _put(self, key: _Key, chunk: _Chunk | None) -> None:
+        if key in self._chunks:
+            self._bytes -= self._chunks.pop(key).size
+        if chunk is not None:
+            self._chunks[key] = chunk
+            self._bytes += chunk.size
 
     def _rows_away(self, key: _Key) -> int:
         token, _, area = key
@@ -54,23 +96,30 @@ class Readers:
         self._stand_ins = stand_ins
         self._open: dict[str, Reader] = {}
 
-    def read(self, planned: Source, bands: tuple[int, ...], rect: Rect, out: Array) -> None:
+    def read(
+        self, planned: Source, bands: tuple[int, ...], rect: Rect, out: Array, halo: int | None
+    ) -> None:
+        """`halo` is how far `rect` reaches beyond its tile, or None if reads come in no order."""
         source = self._stand_ins.get(planned.token, planned)
         if source.is_plain or _is_whole_blocks(rect, source):
             self._reader(source).read(bands, rect, out)
             return
-        chunks = []
+        chunks, passed = [], []
         # Decode what nobody else has started on before waiting for the rest.
         for block in rect.blocks(*chunk_shape(source)):
             area = block & source.grid.rect
-            size = len(bands) * area.height * area.width * out.itemsize
-            chunk, is_ours = self._cache.claim((source.token, bands, area), size)
+            key = (source.token, bands, area)
+            chunk, is_ours = self._cache.claim(key, area & rect, len(bands) * out.itemsize)
             if is_ours:
-                self._decode(source, bands, area, out, chunk)
-            chunks.append((area, chunk))
-        for area, chunk in chunks:
+                self._decode(source, bands, area, out, chunk.pixels)
+            chunks.append(chunk)
+            if rect.right >= area.right and rect.bottom >= area.bottom:
+                passed.append(key)
+        for pixels, area, _ in chunks:
             part = area & rect
-            out[:, *part.slices_in(rect)] = chunk.result()[:, *part.slices_in(area)]
+            out[:, *part.slices_in(rect)] = pixels.result()[:, *part.slices_in(area)]
+        if halo is not None:
+            self._cache.note_passed(source.token, passed, rect.bottom - 2 * halo)
 
     def views(self, planned: Source, bands: Sequence[int], rect: Rect) -> list[Array]:
         """The bands without a copy, or none of them."""

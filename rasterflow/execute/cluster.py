@@ -96,7 +96,7 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
             if len(pending) >= ahead:
                 take_oldest()
             stop = min(start + size, total)
-            task = (payload, start, stop, returns_pixels)
+            task = (payload, start, stop, resources.memory, returns_pixels)
             pending.append((client.submit(_work, *task, key=(name, start)), stop))
         while pending:
             take_oldest()
@@ -159,11 +159,11 @@ def _wait(future: Any, monitor: Monitor) -> Any:
     return future
 
 
-def _work(payload: bytes, start: int, stop: int, returns_pixels: bool) -> _Reply:
+def _work(payload: bytes, start: int, stop: int, memory: int, returns_pixels: bool) -> _Reply:
     sweep: Sweep = pickle.loads(payload)[1]
     merged: list[Any] = []
     tiles = []
-    with closing(Workers(sweep)) as workers:
+    with closing(Workers(sweep, Resources(1, memory))) as workers:
         for tile in sweep.tiling.tiles(start, stop):
             try:
                 _, outputs, states = workers.work(tile)

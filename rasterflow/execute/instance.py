@@ -36,7 +36,10 @@ class Buffers:
 
 
 class Instance:
-    def __init__(self, linked: Linked, readers: Readers) -> None:
+    """One that `feeds_warp` is asked for windows wherever the warp leads, and not tile by tile."""
+
+    def __init__(self, linked: Linked, readers: Readers, *, feeds_warp: bool = False) -> None:
+        self._feeds_warp = feeds_warp
         self._linked = linked
         self._readers = readers
         self._buffers = Buffers()
@@ -46,7 +49,7 @@ class Instance:
         windows = (stage for stage in linked.program.stages if isinstance(stage, WindowStage))
         self._window_inputs = [p for stage in windows for p in stage.inputs if p.rows is None]
         self._warpers = [
-            Warper(feed, linked.values, Instance(nested, readers).compute)
+            Warper(feed, linked.values, Instance(nested, readers, feeds_warp=True).compute)
             for feed, nested in zip(linked.program.warps, linked.nested, strict=True)
         ]
 
@@ -86,7 +89,9 @@ class Instance:
         shape = (len(feed.planes), *wanted.shape)
         pixels = self._buffers.array(feed.planes, shape, feed.planes[0].storage.dtype)
         if not inside.is_empty:  # kernels mask the rest
-            self._readers.read(feed.source, feed.bands, part, pixels[:, *inside.slices_in(wanted)])
+            out = pixels[:, *inside.slices_in(wanted)]
+            halo = None if self._feeds_warp else feed.planes[0].halo
+            self._readers.read(feed.source, feed.bands, part, out, halo)
         return list(pixels)
 
     def _attach(self, planes: Sequence[Plane], arrays: Sequence[Array]) -> None:

@@ -24,10 +24,11 @@ _Done = tuple[Rect, Sequence[Array], list[Any]]
 class Workers:
     """Gives each thread that asks its own instance of a sweep's program."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: Sweep, resources: Resources) -> None:
         self._sweep = sweep
         self._linked = Linked(sweep.program, sweep.values)
-        self._cache = BlockCache(sweep.tiling.cache_bytes)
+        lag = resources.tiles_in_flight + resources.threads - 1
+        self._cache = BlockCache(resources.block_cache_bytes, lag)
         self._instances: dict[int, tuple[Instance, Readers]] = {}
 
     def work(self, rect: Rect, into: Buffers | None = None) -> _Done:
@@ -55,7 +56,7 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
     monitor.report("computing", 0, total)
     merged: list[Any] = []
     with (
-        closing(Workers(sweep)) as workers,
+        closing(Workers(sweep, resources)) as workers,
         closing(_in_order(workers, sweep, resources, monitor)) as results,
     ):
         for done, (rect, outputs, states) in enumerate(results, 1):

@@ -10,19 +10,18 @@ from rasterflow.graph.source import Source
 from rasterflow.plan.program import Program, ReadFeed, WindowStage
 from rasterflow.plan.steps import Spill
 
-DEFAULT_MEMORY = 256 << 20
 WARP_SOURCE_TILES = 3
 """A warp splits its tile until the source window is no larger than this many tiles."""
 
 _LARGEST_TILE, _SMALLEST_TILE = 512, 32
+_USUAL_MEMORY, _MEMORY_PER_THREAD = 256 << 20, 32 << 20
 _BLOCK_CACHE_SHARE = 0.625
-_SPARE_TILES = 6  # beside a panel, for its halos and for tiles that finish out of turn
 _SMALLEST_CHUNK, _SMALLEST_STRIP = 256, 32
 
 
 class Resources(NamedTuple):
     threads: int
-    memory: int = DEFAULT_MEMORY
+    memory: int
     """Bytes for tile buffers and decoded blocks together."""
     tile_size: int | None = None
 
@@ -42,8 +41,6 @@ class Tiling(NamedTuple):
     height: int
     width: int
     panel_width: int
-    cache_bytes: int
-    """For decoded blocks."""
     bytes_needed: int
 
     def tiles(self, start: int = 0, stop: int | None = None) -> Iterator[Rect]:
@@ -62,6 +59,11 @@ class Tiling(NamedTuple):
     @property
     def tile_count(self) -> int:
         return math.ceil(self.area.height / self.height) * math.ceil(self.area.width / self.width)
+
+
+def default_memory(threads: int) -> int:
+    """Many threads in little memory would get tiles too small to be worth a call."""
+    return max(_USUAL_MEMORY, threads * _MEMORY_PER_THREAD)
 
 
 def chunk_shape(source: Source) -> tuple[int, int]:
@@ -96,23 +98,29 @@ def tiling_for(program: Program, resources: Resources) -> Tiling:
             height, width = height // 2, width * (8 if is_in_memory else 4)
         elif feeds and is_pointwise and all(isinstance(f.source, Spill) for f in feeds):
             height, width = feeds[0].source.block  # as they were written, so none is cached
+        elif any(not isinstance(feed.source, Spill) for feed in strips) and not program.warps:
+            height, width = height // 2, width * 2  # fewer strips are held for a lower row
         while height > _SMALLEST_TILE and _buffer_bytes(program, height, width, resources) > budget:
             height, width = height // 2, width // 2
         # A row of tiles shares its strips, so they must all fit in the cache.
         while height > _SMALLEST_TILE and strip_bytes() > cache:
             height, width = height // 2, min(width * 2, 4 * _LARGEST_TILE)
 
-    # A block is first decoded for the halo of the row above it, and last used by the row below.
-    column_bytes = sum(_pixel_bytes(f) * 2 * max(height, chunk_shape(f.source)[0]) for f in tiled)
+    # A block is decoded for the halo of the row above it, and its hem is kept for the row below.
+    # Under a warp, or if tiles cut across blocks, two whole rows are in use.
+    def rows_kept(feed: ReadFeed) -> int:
+        rows, halo = chunk_shape(feed.source)[0], feed.planes[0].halo
+        is_aligned = not program.warps and feed.extent.top % rows == 0 == height % rows
+        return rows * math.ceil(halo / rows) + halo if is_aligned else 2 * max(height, rows)
+
+    column_bytes = sum(_pixel_bytes(feed) * rows_kept(feed) for feed in tiled)
     tiles_across = math.ceil(area.width / width)
     if column_bytes and not strips:
-        margin = 3 * max(chunk_shape(feed.source)[1] for feed in tiled)
+        margin = (2 + resources.tiles_in_flight) * max(chunk_shape(f.source)[1] for f in tiled)
         tiles_across = min(tiles_across, max(4, (cache // column_bytes - margin) // width))
-    # Strips are held for two rows of tiles at once. A warp may wander anywhere in its source.
-    in_use = 2 * strip_bytes() + column_bytes * (tiles_across + _SPARE_TILES) * width
-    cached = cache if program.warps else min(cache, in_use)
+    cached = min(cache, strip_bytes() + column_bytes * tiles_across * width)
     buffers = _buffer_bytes(program, min(height, area.height), min(width, area.width), resources)
-    return Tiling(area, height, width, tiles_across * width, cached, buffers + cached)
+    return Tiling(area, height, width, tiles_across * width, buffers + cached)
 
 
 def _pixel_bytes(feed: ReadFeed) -> int:

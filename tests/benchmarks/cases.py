@@ -88,7 +88,9 @@ def ssc_widths(folder):
 
 def ssc_recipe(folder):
     pair = scene(folder)
-    return run("ssc", pair, "--no-report"), {"ours, with report": run("ssc", pair)}
+    one_output = evaluate("ssc(a, b, window=3)", pair)
+    others = {"ours, with report": run("ssc", pair), "ours, its score alone": one_output}
+    return run("ssc", pair, "--no-report"), others
 
 
 def pca(folder):
@@ -134,10 +136,21 @@ def threads(folder):
     return two, {"ours, 1 thread": one}
 
 
-def area(folder):
+def area(layout, folder):
     text = "s = ssc(a, b, window=11); s < mean(s)"
-    small, large = (evaluate(text, scene(folder, size), *RAW) for size in (2590, 8192))
+    small, large = (evaluate(text, scene(folder, size, layout), *RAW) for size in (2590, 8192))
     return small, {"ours, 10 x the area": large}
+
+
+def memory(folder):
+    text, pair = "ssc(a, b, window=11)", scene(folder, layout="deflate")
+    usual, tight = (evaluate(text, pair, *RAW, "--memory", size) for size in ("256MB", "64MB"))
+    return usual, {"ours, --memory 64MB": tight}
+
+
+def auto(folder):
+    ssc, auto = (run(recipe, scene(folder), "--no-report") for recipe in ("ssc", "auto"))
+    return ssc, {"ours, auto": auto}
 
 
 CASES = {
@@ -154,5 +167,9 @@ CASES = {
     "segment-2048": segment,
     "warp": warp,
     "2-threads": threads,
-    "area-2590": area,
+    "area-2590-raw": partial(area, "raw"),
+    "area-2590-deflate": partial(area, "deflate"),
+    "memory": memory,
+    "auto": auto,
 }
+SLOW = ("auto",)  # timed once

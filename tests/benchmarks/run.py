@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.cases import CASES
+from tests.benchmarks.cases import CASES, SLOW
 from tests.benchmarks.measure import compare
 from tests.benchmarks.scenes import BENCH
 
@@ -32,7 +32,8 @@ def main():
             for absent in [n for n, each in peers.items() if not shutil.which(each.command[0])]:
                 print(f"{absent} is not installed, and is left out.", file=sys.stderr)
                 del peers[absent]
-            results = compare({"": process, **peers}, options.folder / "scratch", options.runs)
+            runs = 1 if name in SLOW else options.runs
+            results = compare({"": process, **peers}, options.folder / "scratch", runs)
             ours = results.pop("")
             for other, theirs in results.items():
                 ratio = theirs.seconds / ours.seconds

@@ -57,9 +57,9 @@ def test_halos_decode_no_block_twice(block):
     assert_same(result, oracle.focal(np.nanmean, source.array[0], 5))
 
 
-def test_a_cache_of_two_rows_of_blocks_is_enough():
+def test_a_cache_of_one_row_of_blocks_is_enough():
     source = Counted((256, 256), (1, 2048, 4096))
-    blocks = 2 * 16 + 7
+    blocks = 16 + 7
     memory = blocks * 256 * 256 * 8 * 8 // 5
     rf.focal_mean(bands_of(source)).mean().compute(tile_size=256, threads=1, memory=memory)
     assert (source.reads == 1).all()
