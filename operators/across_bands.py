@@ -5,12 +5,13 @@ A masked band masks the result, unless `skip_masked=true`.
 
 import math
 
-from rasterflow.extend import Bands, PixelOp, PixelType, Signature, fraction, operator, pixel
+from rasterflow.extend import Bands, PixelOp, fraction, operator, pixel
 from rasterflow.operators.arithmetic import sqrt, total
 from rasterflow.operators.extremes import maximum, minimum
 from rasterflow.operators.masks import is_valid, mask_like, unmask, update_mask
 from rasterflow.operators.maths import double
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.rounding import rounded_like
+from rasterflow.operators.support.type_rules import in_float64
 
 
 def _middle(*values: float) -> float:
@@ -33,22 +34,6 @@ def _middle(*values: float) -> float:
             else:
                 return pivot if at_most > count // 2 else pivot / 2 + following / 2
     return math.nan
-
-
-def _median_rule(*types: PixelType) -> Signature:
-    return Signature(fraction(*types), (FLOAT64,) * len(types))
-
-
-_MEDIAN = PixelOp("band_median", _middle, _median_rule, "nan")
-
-
-def rounded_like(value: Bands, *sources: PixelType) -> Bands:
-    """A float64 intermediate as the fraction that its sources give."""
-    result = fraction(*sources)
-    op = PixelOp(
-        "round_off", lambda x: x, lambda _: Signature(result, (FLOAT64,)), spreads_nan=True
-    )
-    return value if result == value.type else pixel(op, value)
 
 
 def _singly(x: Bands) -> list[Bands]:
@@ -91,9 +76,8 @@ def band_mean(x: Bands, *, skip_masked: bool = False) -> Bands:
 @operator()
 def band_std(x: Bands, *, skip_masked: bool = False) -> Bands:
     """The population standard deviation across bands."""
-    shifted = double(x) - band_min(
-        x, skip_masked=skip_masked
-    )  # so that equal values give exactly 0
+    # About the least, so that equal values give exactly 0.
+    shifted = double(x) - band_min(x, skip_masked=skip_masked)
     squares = (shifted - _wide_mean(shifted, skip_masked=skip_masked)) ** 2
     return rounded_like(sqrt(_wide_mean(squares, skip_masked=skip_masked)), x.type)
 
@@ -113,7 +97,7 @@ def band_max(x: Bands, *, skip_masked: bool = False) -> Bands:
 @operator()
 def band_median(x: Bands, *, skip_masked: bool = False) -> Bands:
     """The median across bands."""
-    middle = pixel(_MEDIAN, *x.nodes)
+    middle = pixel(PixelOp("band_median", _middle, in_float64(fraction(x.type)), "nan"), *x.nodes)
     return middle if skip_masked else mask_like(middle, x)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rasterflow import ArgumentError, Grid
+from rasterflow import Grid
 from rasterflow.extend import (
     DOUBLE,
     STATISTIC,
@@ -18,6 +18,7 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.statistics import scene_sum
+from rasterflow.operators.support.checks import require_boolean
 from rasterflow.operators.support.ground import Ground, is_on_ground
 
 SQUARE_METRES_PER_HECTARE = 10_000
@@ -51,11 +52,7 @@ def pixel_area(x: Bands) -> Bands:
 @operator()
 def hectares(mask: Bands) -> Bands:
     """The true ground area where `mask` is true, in hectares. With no CRS it is masked."""
-    if mask.type.kind != "bool":
-        raise ArgumentError(
-            "hectares() measures where a condition is true, and this image is not boolean.",
-            "Write a comparison, such as hectares(x == 1).",
-        )
+    require_boolean(mask, "hectares")
 
     def measured(band: Node) -> Bands:
         inside = update_mask(pixel_area(Bands.of(band)), Bands.of(band))

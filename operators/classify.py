@@ -1,19 +1,17 @@
 """Gaussian Bayes classification against a spectral library."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 
-from rasterflow import ArgumentError
 from rasterflow.extend import (
     Array,
     Band,
     Bands,
-    Check,
     LazyTable,
     PixelOp,
     Signature,
+    grid_of,
     integer,
     operator,
     pixel,
@@ -21,10 +19,11 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.band_pairs import pair_differences, pair_indices
 from rasterflow.operators.libraries import spectral_library
+from rasterflow.operators.support.checks import Positive, one_band
 from rasterflow.operators.support.gaussians import Gaussian, fit_gaussians
-from rasterflow.operators.support.label_index import one_band
 from rasterflow.operators.support.spectra import (
     DEFAULT_SPREAD,
+    LAST_CODE,
     Spectra,
     Spread,
     band_names,
@@ -33,10 +32,7 @@ from rasterflow.operators.support.spectra import (
 )
 from rasterflow.operators.support.type_rules import BOOL, FLOAT64
 
-Deviations = Annotated[float, Check(lambda distance: distance > 0, "a number above 0")]
-
 _CODE, _PENALTY, _LIMIT, _WHITENING = range(4)  # where each starts in a class's row of the model
-_LAST_CODE = 2**31 - 2
 
 
 @operator()
@@ -48,7 +44,7 @@ def classify(
     pairs: LazyTable | None = None,
     within: Bands | None = None,
     spread: Spread = DEFAULT_SPREAD,
-    max_deviations: Deviations | None = None,
+    max_deviations: Positive | None = None,
 ) -> Bands:
     """The likeliest material of each pixel, numbered from 1, or 0 for none of them.
 
@@ -63,8 +59,7 @@ def classify(
     `spread` widens materials that have few samples. A single spectrum gets that share of its
     mean as the standard deviation of every band; n samples get 1/n of that variance added.
     """
-    if not x.is_spatial:
-        raise ArgumentError("classify() works on images, but was given a number.", "Give an image.")
+    grid_of(*x.nodes)  # refuses a number
     names = band_names(x)
     table = spectral_library(x, library) if isinstance(library, Bands) else library
     materials = library_of(table, names)
@@ -75,7 +70,7 @@ def classify(
     if pairs is not None:
         features = pair_differences(features, pairs)
     model = scene_value(_model, materials.spectra, ground, indices, spread, max_deviations)
-    codes = integer(0, len(materials.classes) or _LAST_CODE, x.type.precision)
+    codes = integer(0, len(materials.classes) or LAST_CODE, x.type.precision)
     signature = Signature(codes, (FLOAT64, BOOL, *(FLOAT64,) * len(features)))
     op = PixelOp("classify", _likeliest, lambda *_: signature)
     wanted = True if within is None else one_band(within, "`within`")

@@ -3,6 +3,7 @@
 from rasterflow import ArgumentError
 from rasterflow.extend import Bands, comma_list, operator
 from rasterflow.operators.masks import is_valid, update_mask
+from rasterflow.operators.support.facts import classes_of
 
 
 @operator()
@@ -18,8 +19,7 @@ def clip(x: Bands, polygons: Bands) -> Bands:
             "Bind the file with no field, as in area=park.gpkg.",
         )
     inside = polygons if polygons.type.kind == "bool" else is_valid(polygons)
-    clipped = update_mask(x, inside).bands
-    return Bands([new._replace(facts=old.facts) for old, new in zip(x.bands, clipped, strict=True)])
+    return update_mask(x, inside)
 
 
 @operator()
@@ -28,7 +28,7 @@ def class_code(x: Bands, name: str) -> Bands:
 
     For example `cover == class_code(cover, "forest")`. Letter case does not matter.
     """
-    classes = x.bands[0].facts.get("classes")
+    classes = dict(classes_of(x))
     if len(x) > 1 or not classes:
         raise ArgumentError(
             "class_code() takes one band with named classes, as it was bound.",

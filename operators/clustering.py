@@ -11,7 +11,6 @@ from rasterflow.extend import (
     Check,
     Node,
     PixelOp,
-    Signature,
     integer,
     notice,
     operator,
@@ -19,7 +18,7 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.support.sampling import Seed, sample_pixels
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.type_rules import in_float64
 
 Clusters = Annotated[int, Check(lambda count: 1 <= count <= 255, "from 1 to 255")]
 
@@ -47,8 +46,8 @@ def cluster_centres(x: Bands, clusters: int, seed: int = 0) -> Node:
 
 def nearest_centre(x: Bands, centres: Node, most: int) -> Bands:
     """The row of `centres` that each pixel is nearest to; on a tie, the first."""
-    signature = Signature(integer(0, most - 1, x.type.precision), (FLOAT64,) * (len(x) + 1))
-    return pixel(PixelOp("nearest_centre", _nearest, lambda *_: signature), centres, *x.nodes)
+    rule = in_float64(integer(0, most - 1, x.type.precision))
+    return pixel(PixelOp("nearest_centre", _nearest, rule), centres, *x.nodes)
 
 
 def _nearest(centres: Array, *values: float) -> int:

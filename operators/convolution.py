@@ -1,16 +1,14 @@
 """Weighted sums over windows, band by band. A masked centre stays masked."""
 
 import math
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 
 from rasterflow import ArgumentError
 from rasterflow.extend import (
-    DOUBLE,
     Array,
     Bands,
-    Check,
     Node,
     WindowOp,
     fraction,
@@ -18,7 +16,6 @@ from rasterflow.extend import (
     scene_value,
     window,
 )
-from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.support.window_sums import WIDEST_WINDOW
 
@@ -27,12 +24,6 @@ KernelName = Literal[
     "laplacian", "laplacian8", "sharpen",
 ]  # fmt: skip
 Missing = Literal["rescale", "mask", "zero"]
-
-_REACH_IN_SIGMAS = 4
-_WIDEST_SIGMA = WIDEST_WINDOW // 2 // _REACH_IN_SIGMAS
-Sigma = Annotated[
-    float, Check(lambda s: 0 < s <= _WIDEST_SIGMA, f"above 0 and at most {_WIDEST_SIGMA} pixels")
-]
 
 _SMOOTHING = {"sobel": [1, 2, 1], "prewitt": [1, 1, 1], "scharr": [3, 10, 3]}
 _NAMED = {
@@ -116,46 +107,3 @@ def _checked(rows: list[list[float]]) -> Array:
             "Pad it with zeros, as in kernel=[[0, 1, -1]].",
         )
     return np.array(rows)
-
-
-def _bell(sigma: float, radius: int) -> Array:
-    with np.errstate(over="ignore"):
-        weights: Array = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return weights
-
-
-def _row_sum(pixels: Array, _scratch: Array, bell: Array) -> float:
-    total = 0.0
-    for index in range(len(pixels)):
-        value = pixels[len(pixels) // 2, index]
-        total += bell[0, index] * (0 if math.isnan(value) else value)
-    return total
-
-
-def _column_ratio(sums: Array, weights: Array, _scratch: Array, bell: Array) -> float:
-    total = covered = 0.0
-    for index in range(len(sums)):
-        if not math.isnan(sums[index, len(sums) // 2]):
-            total += bell[0, index] * sums[index, len(sums) // 2]
-            covered += bell[0, index] * weights[index, len(sums) // 2]
-    return total / covered
-
-
-@operator()
-def gaussian_blur(x: Bands, *, sigma: Sigma) -> Bands:
-    """A Gaussian-weighted mean, with `sigma` in pixels, cut off at four sigmas.
-
-    Masked pixels and the world beyond the edge are skipped, so edges and gaps do not darken.
-    """
-    radius = max(math.floor(_REACH_IN_SIGMAS * sigma + 0.5), 1)
-    bell = scene_value(_bell, sigma, radius)
-    along, down = (WindowOp("gaussian_blur", each, radius) for each in (_row_sum, _column_ratio))
-
-    def blurred(node: Node) -> Bands:
-        band = Bands.of(node)
-        parts = (node, mask_like(Bands.of(1), band).nodes[0])
-        rows = [window(along, [part], bell, gives=DOUBLE) for part in parts]
-        means = Bands.of(window(down, rows, bell, gives=DOUBLE))
-        return mask_like(rounded_like(means, node.type), band)
-
-    return x.map(blurred)

@@ -7,8 +7,6 @@ from rasterflow.extend import (
     DOUBLE,
     Bands,
     PixelOp,
-    PixelType,
-    Signature,
     fraction,
     operator,
     paired,
@@ -17,7 +15,7 @@ from rasterflow.extend import (
 from rasterflow.operators.across_bands import band_sum
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.maths import double
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.type_rules import in_float64
 from rasterflow.operators.support.window_sums import Width, moved, whole_sums, window_moments
 
 _EXACT_MAGNITUDE = 2**16
@@ -36,12 +34,8 @@ def ssc(a: Bands, b: Bands, *, window: Width = 3) -> Bands:
     is_exact = all(x.type.is_whole and x.type.magnitude <= _EXACT_MAGNITUDE for x in (a, b))
     is_exact &= len(a) * (window * _EXACT_MAGNITUDE) ** 2 < 2**53
     centre, sums = (_exact_sums if is_exact else _centred_sums)(a, b, window)
-    result = fraction(a.type, b.type)
-
-    def rule(*_: PixelType) -> Signature:
-        return Signature(result, (FLOAT64,) * 6)
-
-    return mask_like(pixel(PixelOp("correlation", _pearson, rule), *sums), centre).named([None])
+    op = PixelOp("correlation", _pearson, in_float64(fraction(a.type, b.type)))
+    return mask_like(pixel(op, *sums), centre).named([None])
 
 
 def _pearson(n: float, a: float, b: float, aa: float, bb: float, ab: float) -> float:
@@ -54,12 +48,12 @@ def _pearson(n: float, a: float, b: float, aa: float, bb: float, ab: float) -> f
 _ADD_PRODUCT = PixelOp(
     "add_product",
     lambda total, a, b: total + a * b,
-    lambda *_: Signature(DOUBLE, (FLOAT64,) * 3),
+    in_float64(DOUBLE),
     spreads_nan=True,
 )
 
 
-def dot(a: Bands, b: Bands) -> Bands:
+def _dot(a: Bands, b: Bands) -> Bands:
     """The sum over paired bands of their products, in float64."""
     pairs = zip(a.nodes, b.nodes, strict=True)
     return fold(lambda total, pair: pixel(_ADD_PRODUCT, total, *pair), pairs, Bands.of(0))
@@ -68,7 +62,7 @@ def dot(a: Bands, b: Bands) -> Bands:
 def _exact_sums(a: Bands, b: Bands, width: int) -> tuple[Bands, list[Bands]]:
     centre = mask_like(Bands.of(True), a, b)
     a, b = double(a), double(b)
-    moments = Bands.of(len(a)), band_sum(a), band_sum(b), dot(a, a), dot(b, b), dot(a, b)
+    moments = Bands.of(len(a)), band_sum(a), band_sum(b), _dot(a, a), _dot(b, b), _dot(a, b)
     return centre, whole_sums([mask_like(moment, centre) for moment in moments], width)
 
 
@@ -76,7 +70,7 @@ def _centred_sums(a: Bands, b: Bands, width: int) -> tuple[Bands, list[Bands]]:
     centre = mask_like(Bands.of(True), a, b)
     origin_a, origin_b = double(a[0]), double(b[0])
     a, b = a - origin_a, b - origin_b
-    moments = origin_a, origin_b, band_sum(a), band_sum(b), dot(a, a), dot(b, b), dot(a, b)
+    moments = origin_a, origin_b, band_sum(a), band_sum(b), _dot(a, a), _dot(b, b), _dot(a, b)
     parts = [mask_like(moment, centre) for moment in (Bands.of(len(a)), *moments)]
     count, _, _, *sums = window_moments("co-moments", _pool, parts, width)
     return centre, [count, *sums]

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rasterflow import ArgumentError, Grid, GridError
+from rasterflow import Grid, GridError
 from rasterflow.extend import (
     SINGLE,
     Array,
@@ -21,6 +21,7 @@ from rasterflow.extend import (
     region,
     scene_value,
 )
+from rasterflow.operators.support.checks import require_boolean
 from rasterflow.operators.support.ground import Ground, is_on_ground
 
 Units = Literal["pixels", "metres", "meters", "map"]
@@ -104,10 +105,10 @@ def _ground_spacing(grid: Grid) -> tuple[float, float]:
     """Taken at the centre, and compared with the corners and the middles of the edges."""
     if is_on_ground(grid):
         columns, rows = np.meshgrid(*(np.linspace(0.5, n - 0.5, 3) for n in grid.shape[::-1]))
-        widths, heights, sines = Ground(grid).sides(columns, rows)
+        widths, heights, angles = Ground(grid).sides(columns, rows)
         across, down = float(widths[1, 1]), float(heights[1, 1])
         if math.isfinite(across * down):
-            shear = np.sqrt(1 - sines**2) / 2
+            shear = np.abs(np.cos(angles)) / 2
             error = np.nanmax(np.abs([across / widths - 1, down / heights - 1, shear]))
             if error > _NOTABLE_ERROR:
                 notice(
@@ -129,11 +130,7 @@ def distance(mask: Bands, *, units: Units = "pixels") -> Bands:
     scene's centre). Masked pixels stay masked and are no barrier. If no pixel is true, the result
     is masked everywhere.
     """
-    if mask.type.kind != "bool":
-        raise ArgumentError(
-            "distance() measures to where a condition is true, and this image is not boolean.",
-            "Write a comparison, such as distance(x == 1).",
-        )
+    require_boolean(mask, "distance")
 
     def measured(band: Node) -> Node:
         return region(_DISTANCE, [band], scene_value(_spacing, grid_of(band), units), gives=SINGLE)

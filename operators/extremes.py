@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rasterflow import ArgumentError
 from rasterflow.extend import (
     STATISTIC,
     Bands,
@@ -23,8 +24,8 @@ from rasterflow.extend import (
     reduce,
     scene_value,
 )
-from rasterflow.operators.masks import in_common_type
 from rasterflow.operators.statistics import noticing_empty
+from rasterflow.operators.support.type_rules import in_common_type
 
 _Range = tuple[float, float] | None
 
@@ -95,6 +96,9 @@ def maximum(x: Bands, *others: Bands, skip_masked: bool = False) -> Bands:
 @operator()
 def clamp(x: Bands, low: Bands, high: Bands) -> Bands:
     """`x`, held between `low` and `high`."""
+    ends = [end.constant.value if end.constant else None for end in (low, high)]
+    if ends[0] is not None and ends[1] is not None and ends[0] > ends[1]:
+        raise ArgumentError("`low` of clamp() is above `high`.", "Give the lower end first.")
     return minimum(maximum(x, low), high)
 
 

@@ -19,11 +19,12 @@ from rasterflow.extend import (
     operator,
 )
 from rasterflow.extend import window as windowed
-from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.arithmetic import sqrt
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.maths import double
+from rasterflow.operators.support.facts import keeping_facts
+from rasterflow.operators.support.rounding import rounded_like
 from rasterflow.operators.support.window_sums import (
     Width,
     folded,
@@ -34,14 +35,14 @@ from rasterflow.operators.support.window_sums import (
 )
 
 
-def per_band(x: Bands, statistic: Callable[[Bands], Bands]) -> Bands:
+def _per_band(x: Bands, statistic: Callable[[Bands], Bands]) -> Bands:
     return x.map(lambda node: mask_like(statistic(Bands.of(node)), Bands.of(node)))
 
 
 @operator()
 def focal_count(x: Bands, *, window: Width = 3) -> Bands:
     """The number of valid pixels in each window."""
-    return per_band(x, lambda band: window_count(band, window))
+    return _per_band(x, lambda band: window_count(band, window))
 
 
 @operator()
@@ -52,7 +53,7 @@ def focal_sum(x: Bands, *, window: Width = 3) -> Bands:
         wide = window_sum(band, window)
         return wide if band.type.is_whole else rounded_like(wide, band.type)
 
-    return per_band(x, summed)
+    return _per_band(x, summed)
 
 
 @operator()
@@ -64,31 +65,33 @@ def focal_mean(x: Bands, *, window: Width = 3) -> Bands:
             double(window_sum(band, window)) / window_count(band, window), band.type
         )
 
-    return per_band(x, averaged)
+    return _per_band(x, averaged)
 
 
 @operator()
 def focal_variance(x: Bands, *, window: Width = 3) -> Bands:
     """The population variance of each window."""
-    return per_band(x, lambda band: rounded_like(_variance(band, window), band.type))
+    return _per_band(x, lambda band: rounded_like(_variance(band, window), band.type))
 
 
 @operator()
 def focal_std(x: Bands, *, window: Width = 3) -> Bands:
     """The population standard deviation of each window."""
-    return per_band(x, lambda band: rounded_like(sqrt(_variance(band, window)), band.type))
+    return _per_band(x, lambda band: rounded_like(sqrt(_variance(band, window)), band.type))
 
 
 @operator()
 def focal_min(x: Bands, *, window: Width = 3) -> Bands:
     """The least value of each window."""
-    return per_band(x, lambda band: _extreme("min", _least, band, band.type.high, math.inf, window))
+    return _per_band(
+        x, lambda band: _extreme("min", _least, band, band.type.high, math.inf, window)
+    )
 
 
 @operator()
 def focal_max(x: Bands, *, window: Width = 3) -> Bands:
     """The greatest value of each window."""
-    return per_band(x, lambda band: _extreme("max", _most, band, band.type.low, -math.inf, window))
+    return _per_band(x, lambda band: _extreme("max", _most, band, band.type.low, -math.inf, window))
 
 
 @operator()
@@ -106,7 +109,7 @@ def focal_mode(x: Bands, *, window: Width = 3) -> Bands:
             return 2 * window_sum(band, window) > window_count(band, window)
         return Bands.of(_ranked("mode", _mode, band.nodes[0], band.type, window))
 
-    return per_band(x, commonest)
+    return keeping_facts(x, lambda image: _per_band(image, commonest))
 
 
 def _least(a: Any, b: Any) -> tuple[Any]:

@@ -1,12 +1,16 @@
 """Spectral indices, as the Awesome Spectral Indices catalogue defines them.
 
 They find their bands by common name, and expect reflectance. A sensor product is converted.
+`evi`, `savi` and `msavi` would be wrong on stored numbers, so they refuse an integer image, and
+are masked where a band is 10 or more.
 """
 
 from rasterflow import ArgumentError, BandError
 from rasterflow.extend import Bands, operator
 from rasterflow.operators.arithmetic import sqrt
+from rasterflow.operators.masks import update_mask
 
+_BEYOND_REFLECTANCE = 10
 _OTHER_NAMES = {"nir": "nir08", "swir1": "swir16", "swir2": "swir22"}  # as STAC has them
 
 
@@ -26,7 +30,7 @@ def _band(x: Bands, name: str) -> Bands:
             raise error from None
     if "product" not in band.bands[0].facts:
         return band
-    from rasterflow.operators.reflectance import reflectance
+    from rasterflow.operators.reflectance import reflectance  # a plain file starts without it
 
     return reflectance(band)
 
@@ -38,7 +42,8 @@ def _reflectances(index: str, x: Bands, *names: str) -> list[Bands]:
             f"{index}() adds constants to reflectance from 0 to 1, and these are whole numbers.",
             f"Scale them first, as in {index}(reflectance(x)) or {index}(x / 10000).",
         )
-    return bands
+    # Stored numbers in a float image show only in its pixels, and a check would cost a pass.
+    return [update_mask(band, band < _BEYOND_REFLECTANCE) for band in bands]
 
 
 def _declare(name: str, first: str, second: str, title: str) -> None:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rasterflow.extend import DOUBLE, Array, Bands, Node, notice, operator, scene_value
-from rasterflow.operators.across_bands import band_sum, rounded_like
+from rasterflow.operators.across_bands import band_sum
 from rasterflow.operators.covariance import projected
+from rasterflow.operators.support.rounding import rounded_like
 from rasterflow.operators.support.sampling import Seed, sample_pixels
 
 _MOST_ROUNDS = 50

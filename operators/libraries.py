@@ -22,10 +22,12 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.clustering import Clusters, fit_centres
-from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.facts import Classes, classes_of
 from rasterflow.operators.support.sampling import Seed, draw_lots, sample_pixels
 from rasterflow.operators.support.spectra import (
     DEFAULT_SPREAD,
+    LAST_CODE,
     Library,
     Spectra,
     Spread,
@@ -59,7 +61,7 @@ def spectral_library(
             "Give polygons or a raster of labels, or a library as a CSV file.",
         )
     band, names = one_band(labels), band_names(x)
-    classes = tuple(labels.bands[0].facts.get("classes", {}).items())
+    classes = classes_of(labels)
     storage = (Storage(FLOAT64, np.nan), *(Storage.floating(x.type),) * len(x))
     drawn = reduce(ReduceOp("spectra", _ByLabel, storage), [band, *x.nodes], samples, seed)
     numbered = {number: name for number, (_, name) in enumerate(classes, 1)}
@@ -125,7 +127,7 @@ def _mixed(library: Spectra, ground: Spectra, cover: float, spread: float, seed:
     return Spectra(np.repeat(list(materials), _MIXTURES), np.concatenate(mixtures))
 
 
-def _learnt(drawn: Spectra, classes: tuple[tuple[int, str], ...]) -> Spectra:
+def _learnt(drawn: Spectra, classes: Classes) -> Spectra:
     if not len(drawn.codes):
         raise DataError(
             "No labelled pixel is valid in every band, so there is nothing to learn from.",
@@ -161,7 +163,7 @@ class _ByLabel(Reducer[_Drawn]):
             is_labelled &= np.isfinite(band)
         chosen = np.flatnonzero(is_labelled)
         codes = labels.take(chosen)
-        if ((codes < 1) | (codes >= 2**31 - 1) | (codes % 1 != 0)).any():
+        if ((codes < 1) | (codes > LAST_CODE) | (codes % 1 != 0)).any():
             raise DataError(
                 "Labels must be whole numbers from 1, with 0 or nodata elsewhere.",
                 "The image comes first: spectral_library(image, labels).",

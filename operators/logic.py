@@ -43,9 +43,9 @@ _AND = PixelOp("and", lambda a, b: a & b, _on_truth_values)
 _OR = PixelOp("or", lambda a, b: a | b, _on_truth_values)
 _XOR = PixelOp("xor", lambda a, b: a ^ b, _on_truth_values)
 _NOT = PixelOp("not", lambda a: not a, _on_truth_values)
-_BITS_AND = PixelOp("bitwise_and", _AND.formula, _bit_rule(_shared_bits), takes_codes=True)
-_BITS_OR = PixelOp("bitwise_or", _OR.formula, _bit_rule(_any_bits), takes_codes=True)
-_BITS_XOR = PixelOp("bitwise_xor", _XOR.formula, _bit_rule(_any_bits), takes_codes=True)
+_BITS_AND = PixelOp("bitwise_and", lambda a, b: a & b, _bit_rule(_shared_bits), takes_codes=True)
+_BITS_OR = PixelOp("bitwise_or", lambda a, b: a | b, _bit_rule(_any_bits), takes_codes=True)
+_BITS_XOR = PixelOp("bitwise_xor", lambda a, b: a ^ b, _bit_rule(_any_bits), takes_codes=True)
 _RIGHT_SHIFT = PixelOp(
     "right_shift",
     _shifted_right,

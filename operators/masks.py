@@ -15,7 +15,8 @@ from rasterflow.extend import (
     operator,
     pixel,
 )
-from rasterflow.operators.support.type_rules import BOOL
+from rasterflow.operators.support.facts import keeping_facts
+from rasterflow.operators.support.type_rules import BOOL, in_common_type
 
 
 def _choice(
@@ -43,11 +44,6 @@ def _as_pixels(values: PixelType, image: PixelType) -> PixelType:
 def _choice_rule(test: PixelType, a: PixelType, b: PixelType) -> Signature:
     result = _as_pixels(common_type(a, b), test)
     return Signature(result, (BOOL, result.dtype, result.dtype))
-
-
-def in_common_type(*types: PixelType) -> Signature:
-    result = common_type(*types)
-    return Signature(result, (result.dtype,) * len(types))
 
 
 _CHOOSE = PixelOp("choose", _choice, _choice_rule, "paired")
@@ -84,6 +80,11 @@ def where(x: Bands, test: Bands, value: Bands) -> Bands:
             "where(x, test, value) is Earth Engine's, and its second argument must be boolean.",
             "For NumPy's where(test, a, b), write test ? a : b.",
         )
+    if value.constant and value.constant.value is None:
+        raise ArgumentError(
+            "where() keeps `x` where `value` is masked, so nodata would change nothing.",
+            "To mask, write update_mask(x, !test).",
+        )
     replaced = unmask(update_mask(value, test), x)
     return _named_as(x, pixel(_MASK_LIKE, replaced, x))
 
@@ -91,7 +92,7 @@ def where(x: Bands, test: Bands, value: Bands) -> Bands:
 @operator()
 def update_mask(x: Bands, keep: Bands) -> Bands:
     """`x`, masked wherever `keep` is 0 or masked."""
-    return _named_as(x, pixel(_UPDATE_MASK, x, keep))
+    return keeping_facts(x, lambda image: _named_as(x, pixel(_UPDATE_MASK, image, keep)))
 
 
 @operator()
@@ -125,7 +126,7 @@ def mask_like(x: Bands, *others: Bands) -> Bands:
         return x
     nodes = dict.fromkeys(node for other in others for node in other.nodes)
     joint = fold(lambda a, b: pixel(_MASK_LIKE, a, b), map(Bands.of, nodes))
-    return pixel(_MASK_LIKE, x, joint).named(x.names)
+    return keeping_facts(x, lambda image: pixel(_MASK_LIKE, image, joint).named(x.names))
 
 
 def _named_as(x: Bands, result: Bands) -> Bands:

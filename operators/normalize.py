@@ -12,7 +12,6 @@ from rasterflow.extend import (
     Bands,
     Node,
     PixelOp,
-    Signature,
     comma_list,
     fraction,
     notice,
@@ -21,7 +20,6 @@ from rasterflow.extend import (
     pixel,
     scene_value,
 )
-from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.covariance import numbers
 from rasterflow.operators.extremes import clamp, maximum, minimum
 from rasterflow.operators.irmad import unchanged_lines
@@ -30,7 +28,9 @@ from rasterflow.operators.maths import double
 from rasterflow.operators.quantiles import percentiles
 from rasterflow.operators.statistics import mean, std
 from rasterflow.operators.support.distribution import Distribution, ask
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.rounding import linear, rounded_like
+from rasterflow.operators.support.searching import last_at_most
+from rasterflow.operators.support.type_rules import in_float64
 from rasterflow.operators.support.window_sums import window_count, window_sum
 
 Method = Literal["minmax", "stddev", "percentile", "meanstd", "histogram", "irmad", "ring"]
@@ -90,13 +90,6 @@ def _match_moments(x: Bands, to: Bands) -> Bands:
     return linear(x, gain, mean(theirs) - gain * mean(ours), to)
 
 
-def linear(x: Bands, gain: Bands, offset: Bands, like: Bands) -> Bands:
-    """Computed in float64 and rounded once, so that a gain of 1 and no offset change nothing."""
-    signature = Signature(fraction(x.type, like.type), (FLOAT64,) * 3)
-    op = PixelOp("linear", lambda a, b, c: a * b + c, lambda *_: signature, spreads_nan=True)
-    return pixel(op, x, gain, offset)
-
-
 def _match_unchanged(x: Bands, to: Bands) -> Bands:
     lines = unchanged_lines(x, to)
     gain, offset = (numbers(lines, len(x), row) for row in range(2))
@@ -113,8 +106,7 @@ def _match_rings(x: Bands, to: Bands) -> Bands:
 
 
 def _match_histograms(x: Bands, to: Bands) -> Bands:
-    signature = Signature(fraction(x.type, to.type), (FLOAT64, FLOAT64))
-    op = PixelOp("match_histogram", interpolated, lambda *_: signature)
+    op = PixelOp("match_histogram", _interpolated, in_float64(fraction(x.type, to.type)))
 
     def matched(band: Node, ours: Node, theirs: Node) -> Bands:
         curves = (ask("histogram", _cumulative, each) for each in (ours, theirs))
@@ -141,14 +133,12 @@ def _matching_curve(ours: Array | None, theirs: Array | None) -> Array:
     return np.array([ours[0], np.interp(ours[1], theirs[1], theirs[0])])
 
 
-def interpolated(x: float, curve: Array) -> float:
+def _interpolated(x: float, curve: Array) -> float:
     """A kernel. The curve has a row of rising x and a row of y, and is level beyond its ends."""
-    low, high = 0, curve.shape[1] - 1
-    if not curve[0, low] < x < curve[0, high]:
-        return float(curve[1, low if x <= curve[0, low] else high])
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if curve[0, middle] <= x else (low, middle)
+    low = last_at_most(curve, x)
+    high = low + 1
+    if x <= curve[0, low] or high == curve.shape[1]:
+        return float(curve[1, low])
     along = (x - curve[0, low]) / (curve[0, high] - curve[0, low])
     return float(curve[1, low] + (curve[1, high] - curve[1, low]) * along)
 

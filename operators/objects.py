@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated
 
 import numpy as np
 
 from rasterflow import ArgumentError
-from rasterflow.extend import Array, Bands, Check, LazyTable, Table, operator, scene_value
+from rasterflow.extend import Array, Bands, LazyTable, Table, operator, scene_value
 from rasterflow.operators.area import SQUARE_METRES_PER_HECTARE, pixel_area
 from rasterflow.operators.masks import where
-from rasterflow.operators.segment import Size
-from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.checks import Positive, Size, one_band
+from rasterflow.operators.support.facts import Classes, classes_of
 from rasterflow.operators.support.object_runs import Objects, find_objects, in_objects
-
-Positive = Annotated[float, Check(lambda number: number > 0, "a number above 0")]
 
 _ROLE = "A map of objects"
 _COLUMNS = ("object", "class", "x", "y", "pixels", "hectares", "diameter")
@@ -78,8 +75,7 @@ def object_table(x: Bands) -> LazyTable:
     bounds, in the map's CRS, and `diameter` is in pixels.
     """
     objects = find_objects(one_band(x, _ROLE), pixel_area(x).nodes[0])
-    classes = tuple(x.bands[0].facts.get("classes", {}).items())
-    return LazyTable(scene_value(_tabulated, objects, classes))
+    return LazyTable(scene_value(_tabulated, objects, classes_of(x)))
 
 
 def _without(x: Bands, fails: Callable[[Objects], Array]) -> Bands:
@@ -87,11 +83,11 @@ def _without(x: Bands, fails: Callable[[Objects], Array]) -> Bands:
     objects = find_objects(band)
     is_dropped = in_objects(band, objects, scene_value(fails, objects))
     kept = where(x, is_dropped, Bands.of(False if x.type.kind == "bool" else 0))
-    classes = x.bands[0].facts.get("classes")
+    classes = dict(classes_of(x))
     return Bands([kept.bands[0]._replace(facts={"classes": classes} if classes else {})])
 
 
-def _tabulated(objects: Objects, classes: tuple[tuple[int, str], ...]) -> Table:
+def _tabulated(objects: Objects, classes: Classes) -> Table:
     names = dict(classes)
     codes = [int(code) if code.is_integer() else code for code in objects.codes().tolist()]
     columns, rows = ((low + high + 1) / 2 for low, high in (objects.span(1, 0), objects.span(0, 1)))

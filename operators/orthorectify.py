@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from rasterflow import ArgumentError, DataError, Grid, GridError
+from rasterflow import DataError, Grid, GridError
 from rasterflow.extend import (
     Array,
     Bands,
     Node,
     Resampling,
     WarpOp,
-    grid_of,
     notice,
     operator,
     point_map,
     raster_inputs,
     scene_value,
-    warp,
 )
-from rasterflow.operators.resample import PixelSize
+from rasterflow.operators.resample import PixelSize, grid_or_size, warped
+from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.lattice import Lattice, lattice_over
 from rasterflow.operators.support.rpc import Rpc
 from rasterflow.operators.support.rpc_ground import Terrain, degrees, gathered, in_view, map_grid
@@ -42,16 +41,14 @@ def orthorectify(
     the scene's UTM zone at the sensor's resolution. Pixels with no height are masked.
     """
     rpc, raw = _sensor_of(x)
-    if dem is not None and len(dem) != 1:
-        raise ArgumentError(f"`dem` has {len(dem)} bands.", "Select the heights, as in dem[0].")
-    if isinstance(to, Bands) and not to.is_spatial:
-        raise ArgumentError("`to` of orthorectify() must be an image, or a pixel size above 0.")
+    if dem is not None:
+        one_band(dem, "`dem`")
     offset = height_offset or 0.0
     level = None if dem is None or dem.constant is None else dem.constant.value
     relief = rpc.offsets[2] + abs(rpc.scales[2]) * np.array([-1, 1])
     if dem is None or level is not None:
         relief = np.array([offset + (rpc.offsets[2] if level is None else level)])
-    given = grid_of(*to.nodes) if isinstance(to, Bands) else to
+    given = None if to is None else grid_or_size(to, "orthorectify")
     target = given if isinstance(given, Node | Grid) else map_grid(rpc, raw, relief, given)
 
     def checked(source: Grid, grid: Grid) -> Grid:
@@ -74,7 +71,7 @@ def orthorectify(
     if dem is not None and dem.is_spatial:
         terrain = gathered(dem.nodes[0], rpc, raw, target)
     told = scene_value(_stated_offset, height_offset, dem is not None, float(rpc.offsets[2]))
-    return x.map(lambda band: warp(op, band, target, rpc, terrain, told))
+    return warped(op, x, target, rpc, terrain, told)
 
 
 def _sensor_of(x: Bands) -> tuple[Rpc, Grid]:

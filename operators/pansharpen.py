@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from rasterflow import ArgumentError, BandError, DataError, Grid, GridError
+from rasterflow import BandError, DataError, Grid, GridError
 from rasterflow.extend import (
     STATISTIC,
     Array,
@@ -14,16 +14,17 @@ from rasterflow.extend import (
     grid_of,
     notice,
     operator,
-    point_map,
+    pixels_per_pixel,
     scene_value,
 )
-from rasterflow.operators.across_bands import band_sum, rounded_like
+from rasterflow.operators.across_bands import band_sum
 from rasterflow.operators.arithmetic import sqrt
 from rasterflow.operators.covariance import Scatter, numbers, projected, scatter
 from rasterflow.operators.extremes import maximum, minimum
 from rasterflow.operators.masks import choose
 from rasterflow.operators.maths import double
 from rasterflow.operators.resample import resample
+from rasterflow.operators.support.rounding import rounded_like
 
 Method = Literal["hcs", "hcs_naive", "brovey", "gram_schmidt"]
 
@@ -43,8 +44,6 @@ def pansharpen(ms: Bands, pan: Bands, *, method: Method = "hcs") -> Bands:
     `hcs_naive` replaces the bands' intensity by the pan's, so give it only bands that the pan
     covers. US patent 9,342,760 concerns HCS; its status has not been checked.
     """
-    if not (ms.is_spatial and pan.is_spatial):
-        raise ArgumentError("pansharpen() takes two images.", "Write pansharpen(ms, pan).")
     if len(pan) != 1:
         raise BandError(
             f"`pan` of pansharpen() must be one band, not {len(pan)}.",
@@ -59,9 +58,7 @@ def pansharpen(ms: Bands, pan: Bands, *, method: Method = "hcs") -> Bands:
 
 
 def _require_finer(ms: Grid, pan: Grid) -> float:
-    columns, rows = ms.width / 2 + np.array([0, 1, 0]), ms.height / 2 + np.array([0, 0, 1])
-    xs, ys = point_map(ms, pan)(columns, rows)
-    if abs((xs[1] - xs[0]) * (ys[2] - ys[0]) - (xs[2] - xs[0]) * (ys[1] - ys[0])) < _COARSER:
+    if pixels_per_pixel(pan, ms) < _COARSER:
         raise GridError(
             f"pansharpen() needs a pan with finer pixels than the bands':\n  {ms}\n  {pan}",
             'Give the bands at their own resolution: resample(ms, to=SIZE, method="average").',

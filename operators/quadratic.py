@@ -20,7 +20,7 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.alteration import FIT_SIZE, decorrelating, moments
 from rasterflow.operators.masks import self_mask
-from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.sampling import Seed, sample_pixels
 from rasterflow.operators.support.type_rules import FLOAT64
 

@@ -1,29 +1,24 @@
-"""From a sensor's stored numbers to reflectance, and the removal of haze."""
+"""From a sensor's stored numbers to reflectance."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Any
 
 from rasterflow import ArgumentError, BandError, DataError
 from rasterflow.extend import (
     STATISTIC,
     Band,
     Bands,
-    Check,
     comma_list,
     notice,
     operator,
     scene_value,
 )
 from rasterflow.operators.masks import update_mask
-from rasterflow.operators.normalize import linear
-from rasterflow.operators.quantiles import Percent, percentile
 from rasterflow.operators.statistics import mean
-
-Irradiance = Annotated[float, Check(lambda value: value > 0, "a number above 0")]
-Depth = Annotated[float, Check(lambda value: 0 <= value <= 5, "a number from 0 to 5")]
-Zenith = Annotated[float, Check(lambda value: 0 <= value <= 80, "an angle from 0 to 80")]
+from rasterflow.operators.support.checks import Positive, for_each_band
+from rasterflow.operators.support.rounding import linear
 
 MOST_MEAN_REFLECTANCE = 1.5
 """A scene whose mean is above this is in stored numbers, and one below it in reflectance."""
@@ -34,7 +29,7 @@ _CALIBRATIONS = {"reflectance", "overhead_reflectance", "radiance", "uncalibrate
 
 @operator()
 def reflectance(
-    x: Bands, *, metadata: Bands | None = None, esun: Irradiance | list[Irradiance] | None = None
+    x: Bands, *, metadata: Bands | None = None, esun: Positive | list[Positive] | None = None
 ) -> Bands:
     """A sensor product's reflectance, about 0 to 1. What is converted already is left as it is.
 
@@ -48,7 +43,7 @@ def reflectance(
     """
     if metadata is not None:
         x = _described_by(x, metadata)
-    irradiances = [None] * len(x) if esun is None else _for_each_band(x, esun, "esun")
+    irradiances = [None] * len(x) if esun is None else for_each_band(x, esun, "esun")
     converted = list(map(_converted, x.bands, irradiances))
     aside = tuple(
         _converted(band, None) if is_reflective(band) else band
@@ -58,63 +53,9 @@ def reflectance(
     return Bands([band._replace(aside=aside) for band in converted])
 
 
-@operator()
-def remove_haze(
-    x: Bands,
-    *,
-    percent: Percent = 0.1,
-    optical_depth: Depth | list[Depth] | None = None,
-    view_zenith: Zenith | None = None,
-) -> Bands:
-    """Subtracts each band's dark object, or with `optical_depth` undoes the haze's dimming.
-
-    The dark object is the value below which `percent` of the band lies, so the scene needs some
-    deep water or shadow. `optical_depth` is vertical, one for all bands or a list, and each band
-    is divided by exp(-optical_depth / cos(view_zenith)). The angle is in degrees: by default an
-    IMD file's, else 0. To do both, call it twice. A product is first converted to reflectance.
-    """
-    if optical_depth is None and view_zenith is not None:
-        raise ArgumentError("`view_zenith` needs `optical_depth`.", "Give both, or neither.")
-    if all(map(is_reflective, x.bands)):
-        x = reflectance(x)
-    if optical_depth is None:
-        clear = x - percentile(x, percent)
-    else:
-        depths = _for_each_band(x, optical_depth, "optical_depth")
-        clear = x * Bands.of(
-            [
-                _dimming(band, depth, view_zenith)
-                for band, depth in zip(x.bands, depths, strict=True)
-            ]
-        )
-    aside = tuple(band for band in x.aside if not is_reflective(band))
-    return Bands(
-        [
-            Band(node, band.name, None, band.facts if "is_reflectance" in band.facts else {}, aside)
-            for node, band in zip(clear.nodes, x.bands, strict=True)
-        ]
-    )
-
-
 def is_reflective(band: Band) -> bool:
     """Whether it is a product's band of reflected sunlight, and not thermal or QA."""
     return not _CALIBRATIONS.isdisjoint(band.facts)
-
-
-def _dimming(band: Band, depth: float, view_zenith: float | None) -> float:
-    angle = band.facts.get("view_zenith", 0) if view_zenith is None else view_zenith
-    return math.exp(depth / math.cos(math.radians(angle)))
-
-
-def _for_each_band(x: Bands, values: float | list[float], option: str) -> Sequence[float]:
-    if not isinstance(values, list):
-        return [values] * len(x)
-    if len(values) != len(x):
-        raise ArgumentError(
-            f"`{option}` has {len(values)} values for {len(x)} bands.",
-            f"Give one for each of {comma_list(x.display_names)}.",
-        )
-    return values
 
 
 def _converted(band: Band, esun: float | None) -> Band:
@@ -133,7 +74,7 @@ def _uncalibrated(band: Band) -> ArgumentError:
         return ArgumentError(f"The band {band.name} has no reflectance.", "Leave it out.")
     return ArgumentError(
         "reflectance() needs a product's calibration, and this image is computed or a plain file.",
-        "Apply it to the product before any other step. For a plain stack, bind its metadata file "
+        "Apply it to the product before any arithmetic. For a plain stack, bind its metadata file "
         "as well: reflectance(x, metadata=m).",
     )
 

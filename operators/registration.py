@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rasterflow import ArgumentError, Grid
+from rasterflow import Grid
 from rasterflow.extend import (
     DOUBLE,
     SINGLE,
@@ -19,7 +19,6 @@ from rasterflow.extend import (
     Rect,
     ReduceOp,
     Resampling,
-    Signature,
     Table,
     WarpOp,
     from_grid,
@@ -27,12 +26,14 @@ from rasterflow.extend import (
     notice,
     operator,
     pixel,
+    pixels_per_pixel,
     point_map,
     reduce,
     scene_value,
     warp,
 )
 from rasterflow.operators.across_bands import band_mean
+from rasterflow.operators.resample import warped
 from rasterflow.operators.support.lattice import between
 from rasterflow.operators.support.tie_points import (
     Field,
@@ -43,7 +44,7 @@ from rasterflow.operators.support.tie_points import (
     registered,
 )
 from rasterflow.operators.support.tie_surfaces import Fit
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.type_rules import in_float64
 
 TieWindow = Annotated[int, Check(lambda width: 16 <= width <= 256, "a width from 16 to 256")]
 Cycles = Annotated[int, Check(lambda count: 1 <= count <= 5, "a whole number from 1 to 5")]
@@ -77,7 +78,7 @@ def coregister(
     matched = moving if like is None else like
     field = scene_value(_announced, _registration(matched, to, fit, tie_window, cycles))
     op = WarpOp("coregister", method, _given_grid, _displaced)
-    return moving.map(lambda band: warp(op, band, grid_of(*to.nodes), field))
+    return warped(op, moving, grid_of(*to.nodes), field)
 
 
 @operator()
@@ -112,8 +113,6 @@ def registration_error(
 
 
 def _registration(moving: Bands, to: Bands, fit: Fit, window: int, cycles: int) -> Node:
-    if not all(band.spatial for band in (*moving.nodes, *to.nodes)):
-        raise ArgumentError("Registration works on images, but was given a number.", "Give two.")
     moving_grid, reference_grid = grid_of(*moving.nodes), grid_of(*to.nodes)
     # Detail that only one image has would be noise, so both are matched at the coarser's scale.
     moving_grey = warp(_COARSEN, _grey(moving, to), reference_grid)
@@ -141,9 +140,7 @@ def _grey(image: Bands, other: Bands) -> Node:
 
 
 def _no_finer_than(grid: Grid, other: Grid) -> Grid:
-    x, y = grid.width / 2, grid.height / 2
-    xs, ys = point_map(grid, other)(x + np.array([0.0, 1, 0]), y + np.array([0.0, 0, 1]))
-    area = abs((xs[1] - xs[0]) * (ys[2] - ys[0]) - (xs[2] - xs[0]) * (ys[1] - ys[0]))
+    area = pixels_per_pixel(other, grid)
     if not 0 < area < _MUCH_FINER**-2:
         return grid
     factor = round(area**-0.5, 1)
@@ -221,4 +218,4 @@ def _field_at(table: Array, step: float, x: float, y: float) -> float:
 
 _COARSEN = WarpOp("coarsen", "average", _no_finer_than)
 _TIE_POINTS = ReduceOp("tie_points", Measure)
-_FIELD = PixelOp("displacement", _field_at, lambda *_: Signature(SINGLE, (FLOAT64,) * 4))
+_FIELD = PixelOp("displacement", _field_at, in_float64(SINGLE))

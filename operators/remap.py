@@ -3,27 +3,26 @@
 import numpy as np
 
 from rasterflow import ArgumentError
-from rasterflow.extend import Array, Bands, PixelOp, Signature, operator, pixel, scene_value
+from rasterflow.extend import Array, Bands, PixelOp, operator, pixel, scene_value
 from rasterflow.operators.clip import class_code
 from rasterflow.operators.masks import is_valid, unmask, update_mask
+from rasterflow.operators.support.facts import classes_of
 from rasterflow.operators.support.named_classes import check_code
-from rasterflow.operators.support.type_rules import FLOAT64, precision_of
+from rasterflow.operators.support.searching import last_at_most
+from rasterflow.operators.support.type_rules import in_float64, precision_of
 
 _EXACT_IN_FLOAT64 = 2**53
 
 
 def _replacement(value: float, valid: bool, table: Array, _: bool) -> tuple[float, bool]:
     """The table has a row of rising old values, and a row of new ones."""
-    low, high = 0, table.shape[1]
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if table[0, middle] <= value else (low, middle)
-    return table[1, low], valid & (table[0, low] == value)
+    at = last_at_most(table, value)
+    return table[1, at], valid & (table[0, at] == value)
 
 
 def _code(x: Bands, item: float | str) -> float:
     """Text that names no class may still spell a code, as a recipe's parameter does."""
-    is_named = x.bands[0].facts.get("classes")
+    is_named = bool(classes_of(x))
     if not isinstance(item, str) or (not is_named and item.removeprefix("-").isdecimal()):
         number = float(item) if isinstance(item, str) else item
         check_code(x, number)
@@ -51,13 +50,7 @@ def remap(
         keys = np.array(codes, float if band.type.is_whole else band.type.dtype)
         table = np.array([keys, new], float)[:, np.argsort(keys)]
         gives = values._replace(precision=precision_of([values, band.type]))
-        op = PixelOp(
-            "remap",
-            _replacement,
-            lambda *_: Signature(gives, (FLOAT64,) * 2),
-            "paired",
-            takes_codes=True,
-        )
+        op = PixelOp("remap", _replacement, in_float64(gives), "paired", takes_codes=True)
         return pixel(op, band, scene_value(lambda: table))
 
     result = x.map(lambda node: remapped(Bands.of(node)))

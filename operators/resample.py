@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from rasterflow import ArgumentError, Grid
-from rasterflow.extend import Bands, Check, Resampling, WarpOp, grid_of, operator, warp
+from rasterflow.extend import Bands, Check, Node, Resampling, WarpOp, grid_of, operator, warp
+from rasterflow.operators.support.facts import keeping_facts
 
 PixelSize = Annotated[float, Check(lambda size: size > 0, "a pixel size above 0")]
 
@@ -15,11 +16,24 @@ def resample(x: Bands, *, to: PixelSize | Grid | Bands, method: Resampling = "ne
     `bilinear` and `cubic` interpolate, and do not smooth first: to coarsen, use `average`, or
     `mode` for classes. Chained warps are composed, so that pixels are interpolated once.
     """
-    if isinstance(to, Bands) and not to.is_spatial:
-        raise ArgumentError("`to` of resample() must be an image, or a pixel size above 0.")
-    target = grid_of(*to.nodes) if isinstance(to, Bands) else to
+    target = grid_or_size(to, "resample")
     op = WarpOp("resample", method, _target)
-    return x.map(lambda band: warp(op, band, target))
+    return warped(op, x, target)
+
+
+def warped(op: WarpOp, x: Bands, to: object, *parameters: object) -> Bands:
+    return keeping_facts(
+        x,
+        lambda image: image.map(lambda band: warp(op, band, to, *parameters)),
+        blends=op.method not in ("nearest", "mode"),
+    )
+
+
+def grid_or_size(to: float | Grid | Bands, name: str) -> float | Grid | Node:
+    """The `to` of a warp, with an image standing for its grid."""
+    if isinstance(to, Bands) and not to.is_spatial:
+        raise ArgumentError(f"`to` of {name}() must be an image, or a pixel size above 0.")
+    return grid_of(*to.nodes) if isinstance(to, Bands) else to
 
 
 def _target(source: Grid, to: Grid | float) -> Grid:

@@ -21,6 +21,8 @@ from rasterflow.extend import (
     region,
 )
 from rasterflow.operators.masks import is_valid, mask_like
+from rasterflow.operators.support.checks import Size
+from rasterflow.operators.support.facts import keeping_facts
 from rasterflow.operators.support.growing import (
     FIRST,
     SIZE,
@@ -34,7 +36,6 @@ from rasterflow.operators.support.growing import (
 )
 from rasterflow.operators.support.label_index import MOST_LABELS
 
-Size = Annotated[int, Check(lambda size: size >= 0, "a number of pixels, 0 or more")]
 Connectivity = Annotated[int, Check(lambda n: n in (4, 8), "4 (sides) or 8 (corners too)")]
 
 _LABELS = integer(1, MOST_LABELS)
@@ -171,4 +172,4 @@ def sieve(x: Bands, *, min_size: Size, connectivity: Connectivity = 8) -> Bands:
         op, bands = _growing("sieve", _sieve, is_valid(band), band)
         return region(op, bands, min_size, int(connectivity == 8), nodata, gives=node.type)
 
-    return x.map(sieved)
+    return keeping_facts(x, lambda image: image.map(sieved))

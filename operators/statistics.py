@@ -23,11 +23,11 @@ from rasterflow.extend import (
     reduce,
     scene_value,
 )
+from rasterflow.operators.support.type_rules import MOST_PIXELS, sum_type
 
 Value = TypeVar("Value")
 
-_MOST_PIXELS = 2**46
-COUNT = integer(0, _MOST_PIXELS, Precision.STATISTIC)
+_COUNT = integer(0, MOST_PIXELS, Precision.STATISTIC)
 
 
 class Moments(NamedTuple):
@@ -109,7 +109,7 @@ def _deviation(moments: Moments) -> float | None:
 @operator()
 def count(x: Bands) -> Bands:
     """The number of valid pixels. To count the true pixels of a boolean, use sum()."""
-    return x.map(lambda band: _statistic(band, lambda moments: moments.count, COUNT))
+    return x.map(lambda band: _statistic(band, lambda moments: moments.count, _COUNT))
 
 
 @operator("sum")
@@ -117,13 +117,9 @@ def scene_sum(x: Bands) -> Bands:
     """The sum over the scene, 0 if no pixel is valid."""
 
     def summed(band: Node) -> Node:
-        low, high = (
-            _MOST_PIXELS * edge for edge in (min(band.type.low, 0), max(band.type.high, 0))
-        )
-        gives = integer(low, high, Precision.STATISTIC) if band.type.is_whole else STATISTIC
-        return _statistic(
-            band, lambda moments: moments.total, gives if gives.is_whole else STATISTIC
-        )
+        whole = sum_type(band.type)
+        gives = whole._replace(precision=Precision.STATISTIC) if whole.is_whole else STATISTIC
+        return _statistic(band, lambda moments: moments.total, gives)
 
     return x.map(summed)
 

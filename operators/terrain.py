@@ -2,11 +2,12 @@
 
 import functools
 import math
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 
-from rasterflow import BandError, Grid, GridError
+from rasterflow import Grid, GridError
 from rasterflow.extend import (
     SINGLE,
     Array,
@@ -20,6 +21,8 @@ from rasterflow.extend import (
     operator,
     window,
 )
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.ground import Ground, is_on_ground
 
 Angle = Annotated[float, Check(lambda angle: 0 <= angle <= 90, "an angle from 0 to 90")]
 
@@ -34,8 +37,7 @@ def slope(dem: Bands) -> Bands:
     Distances are those on the ground, on a grid in degrees, feet or Web Mercator too. Beside an
     edge or a masked pixel, the neighbours that exist are used.
     """
-    if len(dem) != 1:
-        raise BandError(f"slope() takes one band of heights, not {len(dem)}.", "Select it: x[0].")
+    one_band(dem, "The heights")
     metric = [
         from_grid("ground distance", _painter(term), dem.nodes, gives=SINGLE) for term in range(3)
     ]
@@ -81,7 +83,7 @@ def _steepness(z: Array, xx: Array, xy: Array, yy: Array, _: Array) -> float:
     return math.degrees(math.atan(math.sqrt(squared)))
 
 
-def _painter(term: int) -> Any:
+def _painter(term: int) -> Callable[[Grid, Rect], Array]:
     def paint(grid: Grid, rect: Rect) -> Array:
         uniform = _uniform_metric(grid)
         if uniform is not None:
@@ -108,9 +110,9 @@ def _between(rows: Array, knots: Array, wanted: Array) -> Array:
     return blended
 
 
-def _metric(across: Array, down: Array) -> Array:
-    """From a pixel's two sides as vectors, the terms that turn rises per pixel into slope²."""
-    xx, xy, yy = (across**2).sum(axis=0), (across * down).sum(axis=0), (down**2).sum(axis=0)
+def _metric(across: Array, down: Array, angle: Array) -> Array:
+    """From a pixel's sides and their angle, the terms that turn rises per pixel into slope²."""
+    xx, xy, yy = across**2, across * down * np.cos(angle), down**2
     with np.errstate(divide="ignore", invalid="ignore"):
         terms: Array = np.array([yy, -xy, xx]) / (xx * yy - xy**2)
     return terms
@@ -126,8 +128,9 @@ def _uniform_metric(grid: Grid) -> Array | None:
     elif grid.crs.is_geographic:
         return None
     t, unit = grid.transform, grid.crs.units_factor[1] if grid.crs else 1
-    on_map = _metric(np.array([t.a, t.d]) * unit, np.array([t.b, t.e]) * unit)
-    if not (grid.crs and grid.crs.is_projected):
+    angle = math.atan2(t.d, t.a) - math.atan2(t.e, t.b)
+    on_map = _metric(*np.array([*np.multiply(grid.pixel_size, unit), angle]))
+    if not is_on_ground(grid):
         return on_map
     places = np.meshgrid(np.linspace(0, grid.width, 5), np.linspace(0, grid.height, 5))
     errors = np.abs(_ground_metric(grid, *places) - on_map[:, None, None]) / on_map[::2].max()
@@ -135,31 +138,4 @@ def _uniform_metric(grid: Grid) -> Array | None:
 
 
 def _ground_metric(grid: Grid, columns: Array, rows: Array) -> Array:
-    def side(across: float, down: float) -> Array:
-        ends = [_in_space(grid, columns + end * across, rows + end * down) for end in (0.01, -0.01)]
-        vector: Array = (ends[0] - ends[1]) / 0.02
-        return vector
-
-    with np.errstate(invalid="ignore"):
-        return _metric(side(1, 0), side(0, 1))
-
-
-def _in_space(grid: Grid, columns: Array, rows: Array) -> Array:
-    """Metres from the planet's centre, in which neither pole nor antimeridian is special."""
-    to_angles, radians, major, minor = _datum(grid)
-    longitude, latitude = np.array(to_angles.transform(*grid.transform @ (columns, rows))) * radians
-    cos, sin = np.cos(latitude), np.sin(latitude)
-    axes = [major**2 * cos * np.cos(longitude), major**2 * cos * np.sin(longitude), minor**2 * sin]
-    points: Array = np.array(axes) / np.hypot(major * cos, minor * sin)
-    return points
-
-
-@functools.lru_cache(maxsize=64)
-def _datum(grid: Grid) -> tuple[Any, float, float, float]:
-    import pyproj
-
-    crs: Any = pyproj.CRS(grid.crs).to_2d()
-    geodetic, ellipsoid = crs.geodetic_crs, crs.ellipsoid
-    to_angles = pyproj.Transformer.from_crs(crs, geodetic, always_xy=True)
-    radians = geodetic.axis_info[0].unit_conversion_factor
-    return to_angles, radians, ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre
+    return _metric(*Ground(grid).sides(columns, rows))

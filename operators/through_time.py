@@ -28,10 +28,10 @@ from rasterflow.operators.across_bands import (
     band_min,
     band_std,
     band_sum,
-    rounded_like,
 )
 from rasterflow.operators.masks import mask_like, unmask
 from rasterflow.operators.maths import double
+from rasterflow.operators.support.rounding import rounded_like
 
 _DAYS_IN_A_YEAR = 365.25
 

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from rasterflow.extend import Bands, Node, PixelType, fraction, integer, operator, scene_value
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.support import zones
-from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.type_rules import MOST_PIXELS, sum_type
 from rasterflow.operators.support.zones import Statistic, painted, summarise, zone_rows
-
-_MOST_PIXELS = 2**46
 
 
 def zonal(
@@ -30,12 +29,11 @@ def zonal(
 
 
 def _count_type(values: PixelType) -> PixelType:
-    return integer(0, _MOST_PIXELS, values.precision)
+    return integer(0, MOST_PIXELS, values.precision)
 
 
 def _sum_type(values: PixelType) -> PixelType:
-    low, high = min(values.low, 0) * _MOST_PIXELS, max(values.high, 0) * _MOST_PIXELS
-    return integer(low, high, values.precision) if values.is_whole else values
+    return sum_type(values) if values.is_whole else values
 
 
 @operator()

@@ -20,7 +20,8 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.masks import mask_like
-from rasterflow.operators.support.label_index import as_codes, one_band
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.label_index import as_codes
 from rasterflow.operators.support.zones import summarise, zone_rows
 
 

@@ -10,11 +10,12 @@ from rasterflow.operators.area import SQUARE_METRES_PER_HECTARE, pixel_area
 from rasterflow.operators.bands import stack
 from rasterflow.operators.masks import mask_like
 from rasterflow.operators.support import zones
-from rasterflow.operators.support.label_index import MOST_LABELS, one_band
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.facts import Classes, classes_of
+from rasterflow.operators.support.label_index import MOST_LABELS
 from rasterflow.operators.support.zones import SUMS, Zones, summarise, zone_rows
 
 Columns = dict[str, list[str | float | None]]
-Classes = tuple[tuple[int, str], ...]
 
 _STATISTICS = {
     "count": zones.COUNT,
@@ -25,10 +26,6 @@ _STATISTICS = {
     "max": zones.MAX,
 }
 _SUMMARIES = (SUMS, zones.MOMENTS, zones.RANGE)
-
-
-def _classes(labels: Bands) -> Classes:
-    return tuple(labels.bands[0].facts.get("classes", {}).items())
 
 
 def _named(codes: Array, classes: Classes) -> Array:
@@ -70,7 +67,7 @@ def zonal_table(x: Bands, labels: Bands) -> LazyTable:
     bands their columns are named as in `nir_mean`. `labels` may be a polygon map, and classes
     that have names are listed by name.
     """
-    band, classes, prefixes = one_band(labels), _classes(labels), _prefixes(x)
+    band, classes, prefixes = one_band(labels), classes_of(labels), _prefixes(x)
     are_whole = tuple(node.type.is_whole for node in x.nodes)
     wanted: list[tuple[Node, zones.Summary]] = [(pixel_area(stack(x, labels)).nodes[0], SUMS)]
     wanted += [(node, summary) for node in x.nodes for summary in _SUMMARIES]
@@ -97,7 +94,7 @@ def crosstab(a: Bands, b: Bands) -> LazyTable:
     """
     one_band(a, "The first map")
     one_band(b, "The second map")
-    classes = _classes(a), _classes(b)
+    classes = classes_of(a), classes_of(b)
     bands = mask_like(a, b).nodes[0], mask_like(b, a).nodes[0]
     firsts, seconds = map(summarise, bands)
     pair = zone_rows(bands[0], firsts) * MOST_LABELS + zone_rows(bands[1], seconds)

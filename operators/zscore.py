@@ -3,10 +3,10 @@
 import numpy as np
 
 from rasterflow.extend import DOUBLE, STATISTIC, Array, Bands, Node, notice, operator, scene_value
-from rasterflow.operators.across_bands import rounded_like
 from rasterflow.operators.maths import double
 from rasterflow.operators.statistics import mean, std
-from rasterflow.operators.support.label_index import one_band
+from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.support.rounding import rounded_like
 from rasterflow.operators.support.zones import (
     CENTRE,
     MOMENTS,

@@ -4,6 +4,7 @@ The built-in operators use nothing else, but for `Grid` and the errors of `raste
 """
 
 from rasterflow.errors import comma_list
+from rasterflow.graph.arguments import Check
 from rasterflow.graph.bands import Band, Bands, paired
 from rasterflow.graph.build import (
     from_grid,
@@ -19,8 +20,8 @@ from rasterflow.graph.build import (
     window,
 )
 from rasterflow.graph.collection import Collection, Scene
-from rasterflow.graph.declare import Check, operator
-from rasterflow.graph.geometry import point_map
+from rasterflow.graph.declare import operator
+from rasterflow.graph.geometry import pixels_per_pixel, point_map
 from rasterflow.graph.kinds import (
     PixelOp,
     ReduceOp,
@@ -62,7 +63,8 @@ __all__ = [  # noqa: RUF022
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
-    "grid_of", "from_grid", "on_union_grid", "point_map", "raster_inputs", "Rect",
+    "grid_of", "from_grid", "on_union_grid", "raster_inputs",
+    "point_map", "pixels_per_pixel", "Rect",
     # Types
     "PixelType", "Precision", "SINGLE", "DOUBLE", "STATISTIC",
     "boolean", "integer", "fraction", "common_type", "Signature",

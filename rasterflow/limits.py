@@ -10,6 +10,7 @@ from rasterflow.errors import LimitError
 MOST_DEPTH = 200
 MOST_BANDS = 10_000
 MOST_PASSES = 200
+_FLATTEN = "Name its parts on lines of their own."
 
 # What each kind of work costs. Every loop that untrusted text can lengthen charges one of these.
 PROGRAM, NODE, EVALUATION, VISIT, ITEM = 1024, 32, 16, 4, 1
@@ -65,13 +66,10 @@ def metered(limits: Limits, *, planning: bool = False) -> Iterator[None]:
     try:
         yield
     except RecursionError:
-        raise too_deep() from None
+        raise LimitError("This is nested too deeply for Python's stack.", _FLATTEN) from None
     finally:
         _meter.reset(token)
 
 
 def too_deep() -> LimitError:
-    return LimitError(
-        f"This is nested too deeply: the limit is {MOST_DEPTH} levels.",
-        "Name its parts on lines of their own.",
-    )
+    return LimitError(f"This is nested too deeply: the limit is {MOST_DEPTH} levels.", _FLATTEN)

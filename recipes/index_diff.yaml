@@ -25,11 +25,11 @@ parameters:
     doc: Change is a rise or fall of more than this. Otsu's method picks one if it is not given.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
-  aligned: "coregister ? coregister(after, to=before) : after"
-  earlier: mask_like(before, aligned)
-  later: mask_like(aligned, before)
-  old: rename(earlier[[first, second]], "first", "second")
-  unmatched: rename(later[[first, second]], "first", "second")
+  earlier: rename(before[[first, second]], "first", "second")
+  unaligned: rename(after[[first, second]], "first", "second")
+  later: "coregister ? coregister(unaligned, to=earlier) : unaligned"
+  old: mask_like(earlier, earlier, later)
+  unmatched: mask_like(later, earlier, later)
   new: "normalize ? normalize(unmatched, to=old, method=normalize_method) : unmatched"
   difference: normalized_difference(new[0], new[1]) - normalized_difference(old[0], old[1])
   threshold: otsu(abs(difference))

@@ -20,8 +20,8 @@ parameters:
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
-  earlier: mask_like(before, aligned)
-  later: mask_like(aligned, before)
+  earlier: mask_like(before, before, aligned)
+  later: mask_like(aligned, before, aligned)
   chi_square: irmad(earlier, later, seed=seed)
   magnitude: sqrt(chi_square)
   # Unchanged pixels lie about 1 away or more, so a lower threshold could only split rounding.

@@ -29,8 +29,8 @@ parameters:
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
-  earlier: mask_like(before, aligned)
-  later: mask_like(aligned, before)
+  earlier: mask_like(before, before, aligned)
+  later: mask_like(aligned, before, aligned)
   alike: number_of_bands(earlier) == number_of_bands(later)
   old: "alike ? earlier : band_mean(earlier)"
   unmatched: "alike ? later : band_mean(later)"

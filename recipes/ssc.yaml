@@ -29,8 +29,8 @@ parameters:
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
   aligned: "coregister ? coregister(after, to=before) : after"
-  earlier: mask_like(before, aligned)
-  later: mask_like(aligned, before)
+  earlier: mask_like(before, before, aligned)
+  later: mask_like(aligned, before, aligned)
   matched: "normalize ? normalize(later, to=earlier, method=normalize_method) : later"
   correlation: ssc(earlier, matched, window=window)
   threshold: isodata(correlation)

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+from affine import Affine
 from rasterio.rpc import RPC
 
 from tests.helpers import north_up, write_raster
@@ -128,3 +129,7 @@ def sensor(longitude=15.013):
         samp_num_coeff=list(terms[0]), samp_den_coeff=list(terms[1]),
         line_num_coeff=list(terms[2]), line_den_coeff=list(terms[3]),
     )  # fmt: skip
+
+
+def write_raw(path, pixels, rpcs):
+    return write_raster(path, pixels, crs=None, transform=Affine.identity(), rpcs=rpcs)

@@ -56,14 +56,14 @@ class Ground:
         self._pixel_metres = max(grid.pixel_size) * earth.metres_per_unit
 
     def sides(self, columns: Array, rows: Array) -> tuple[Array, Array, Array]:
-        """A pixel's width and height in metres at these places, and the sine of their angle."""
+        """A pixel's width and height in metres at these places, and the radians between them."""
         probe = _PROBE_METRES / self._pixel_metres
         here = self._degrees(columns, rows)
         (across, _, width), (down, _, height) = (
             self._earth.geodesics.inv(*here, *self._degrees(*there))
             for there in ((columns + probe, rows), (columns, rows + probe))
         )
-        return width / probe, height / probe, np.abs(np.sin(np.radians(across - down)))
+        return width / probe, height / probe, np.radians(across - down)
 
     def areas(self, rect: Rect) -> Array:
         """Square metres, interpolated on a lattice that is fixed to the whole grid."""
@@ -102,10 +102,10 @@ class Ground:
         columns, rows = np.broadcast_arrays(columns, rows)
         points = _GAUSS_POINTS if self._pixel_metres > _LATTICE_METRES else (0.5,)
         samples = [
-            np.prod(self.sides(columns + right, rows + down), axis=0)
+            self.sides(columns + right, rows + down)
             for right, down in itertools.product(points, points)
         ]
-        areas: Array = np.mean(samples, axis=0)
+        areas: Array = np.mean([a * b * np.abs(np.sin(angle)) for a, b, angle in samples], axis=0)
         return areas
 
     def _degrees(self, columns: Array, rows: Array) -> list[Array]:

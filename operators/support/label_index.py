@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rasterflow import BandError, DataError
+from rasterflow import DataError
 from rasterflow.extend import (
     Array,
     Bands,
@@ -11,7 +11,6 @@ from rasterflow.extend import (
     Precision,
     Signature,
     Storage,
-    comma_list,
     integer,
     native,
     pixel,
@@ -26,15 +25,6 @@ _LABEL, _ROW = range(2)
 _CODES = PixelOp(
     "codes", lambda x: x, lambda x: Signature(x, (x.dtype,)), spreads_nan=True, takes_codes=True
 )
-
-
-def one_band(image: Bands, role: str = "The labels") -> Node:
-    if len(image) > 1:
-        raise BandError(
-            f"{role} must be one band, not {len(image)}: {comma_list(image.display_names)}.",
-            "Select one, as in x[0].",
-        )
-    return image.nodes[0]
 
 
 def as_codes(band: Node) -> Node:

@@ -19,7 +19,6 @@ from rasterflow.extend import (
     Rect,
     ReduceOp,
     Reducer,
-    Signature,
     Storage,
     Tile,
     boolean,
@@ -30,7 +29,8 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.resample import resample
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.searching import last_at_most
+from rasterflow.operators.support.type_rules import FLOAT64, in_float64
 
 _DIRECTIONS = 32  # along which a diameter is sought, so that it is short by 0.12% at most
 
@@ -95,8 +95,7 @@ def find_objects(band: Node, weight: Node | None = None) -> Node:
 
 def in_objects(band: Node, objects: Node, chosen: Node) -> Bands:
     """True in the objects for which the scene-wide array `chosen` is."""
-    signature = Signature(boolean(band.type.precision), (FLOAT64,) * 3)
-    op = PixelOp("in_objects", _is_in_run, lambda *_: signature)
+    op = PixelOp("in_objects", _is_in_run, in_float64(boolean(band.type.precision)))
     inside = pixel(op, band, _places(band), scene_value(_chosen_runs, objects, chosen))
     return resample(inside, to=Bands.of(band))  # places must never be interpolated
 
@@ -121,11 +120,7 @@ def _chosen_runs(objects: Objects, chosen: Array) -> Array:
 
 
 def _is_in_run(code: float, place: float, runs: Array) -> bool:
-    low, high = 0, runs.shape[1] if code else 0
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if runs[0, middle] <= place else (low, middle)
-    return bool(place <= runs[1, low])
+    return bool(code != 0 and place <= runs[1, last_at_most(runs, place)])
 
 
 _Parts = list[tuple[Runs, Array]]

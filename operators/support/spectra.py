@@ -19,6 +19,7 @@ from rasterflow.extend import (
     notice,
     scene_value,
 )
+from rasterflow.operators.support.facts import Classes
 
 Spread = Annotated[float, Check(lambda share: 0 <= share <= 1, "a share from 0 to 1")]
 Names = tuple[str, ...]
@@ -26,7 +27,7 @@ Names = tuple[str, ...]
 DEFAULT_SPREAD = 0.05
 MOST_MATERIALS = 255
 
-_LAST_CODE = 2**31 - 2
+LAST_CODE = 2**31 - 2
 _MATERIAL_COLUMNS = ("material", "class", "label", "name")
 _OTHER_UNITS = 20  # times brighter or darker
 _FORMAT = "Give it a header such as material,blue,green,red,nir, and a row for each spectrum."
@@ -170,7 +171,7 @@ def _check_cells(table: Table, key: int, bands: list[int]) -> None:
 
 def _coded(materials: Sequence[object]) -> tuple[list[int], dict[int, str]]:
     """Whole numbers from 1 are their own codes. Names are numbered as they first appear."""
-    codes = [each for each in materials if isinstance(each, int) and 0 < each <= _LAST_CODE]
+    codes = [each for each in materials if isinstance(each, int) and 0 < each <= LAST_CODE]
     classes: dict[int, str] = {}
     if len(codes) < len(materials):
         known: dict[str, int] = {}
@@ -195,7 +196,7 @@ def _columns(spectra: Spectra, indices: tuple[int, ...]) -> Spectra:
     return Spectra(spectra.codes, spectra.values[:, indices])
 
 
-def _tabulated(spectra: Spectra, bands: Names, classes: tuple[tuple[int, str], ...]) -> Table:
+def _tabulated(spectra: Spectra, bands: Names, classes: Classes) -> Table:
     names = dict(classes)
     rows = zip(spectra.codes.tolist(), spectra.values.tolist(), strict=True)
     return Table(("material", *bands), tuple((names.get(c, c), *values) for c, values in rows))

@@ -11,11 +11,10 @@ from rasterflow.extend import (
     PixelType,
     SlidingOp,
     Storage,
-    integer,
     sliding,
 )
 from rasterflow.operators.masks import mask_like
-from rasterflow.operators.support.type_rules import FLOAT64
+from rasterflow.operators.support.type_rules import FLOAT64, sum_type
 
 WIDEST_WINDOW = 1001
 Width = Annotated[
@@ -43,21 +42,16 @@ def folded(
     return [Bands.of(band) for band in bands]
 
 
-def _sum_type(values: PixelType, width: int) -> PixelType:
-    low, high = min(values.low, 0) * width**2, max(values.high, 0) * width**2
-    return integer(low, high, values.precision) if values.is_whole else DOUBLE
-
-
 def whole_sums(parts: Sequence[Bands], width: int) -> list[Bands]:
     """Window sums of single bands of whole numbers. In a float, they must stay below 2**53."""
-    gives = [_sum_type(part.type, width) for part in parts]
+    gives = [sum_type(part.type, width**2) for part in parts]
     neutral = [Storage(each.dtype, 0) for each in gives]
     return folded("sum", None, [part.nodes[0] for part in parts], neutral, gives, width)
 
 
 def window_sum(x: Bands, width: int) -> Bands:
     """Of one band: exact for integers, else float64. Not masked where the centre is."""
-    if _sum_type(x.type, width).is_whole:
+    if sum_type(x.type, width**2).is_whole:
         return whole_sums([x], width)[0]
     return folded("sum", _add_one, x.nodes, [Storage(FLOAT64, 0)], [DOUBLE], width)[0]
 

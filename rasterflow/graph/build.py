@@ -19,6 +19,10 @@ from rasterflow.graph.types import PixelType, Signature, fraction
 _UNITE = Union("unite", lambda x: x, lambda x: Signature(x, (x.dtype,)), spreads_nan=True)
 
 
+class NotAnImageError(ArgumentError):
+    """A number was given for an image. The operator that the user called says which one."""
+
+
 def pixel(op: PixelOp, *operands: object) -> Bands:
     """Apply a pixel operator band by band, pairing and broadcasting. Constants are folded."""
     images = paired(*map(Bands.of, operands))
@@ -80,7 +84,7 @@ def scene_value(
 def grid_of(*bands: Node) -> Node:
     """The Grid on which these bands meet, as a scene-wide value."""
     if not any(band.spatial for band in bands):
-        raise ArgumentError("A number has no grid.", "Give an image.")
+        raise NotAnImageError("A number has no grid.", "Give an image.")
     return Node(GridOf(), [band for band in bands if band.spatial])
 
 
@@ -113,9 +117,7 @@ def _node(
     op: Op, bands: Sequence[Node], parameters: Sequence[object], gives: PixelType | None
 ) -> Node:
     if not all(band.spatial for band in bands):
-        raise ArgumentError(
-            f"{op.name} works on images, but was given a number.", "Give it an image."
-        )
+        raise NotAnImageError(f"{op.name} works on images, not on a number.", "Give an image.")
     return Node(op, [*bands, *map(_parameter, parameters)], gives)
 
 

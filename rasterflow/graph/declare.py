@@ -1,43 +1,19 @@
 """Declaring an operator. Its argument checks and its help come from its signature."""
 
 import inspect
-import math
 from collections.abc import Callable
 from functools import cached_property
-from numbers import Integral, Real
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeVar, get_args
 
-from rasterflow.errors import ArgumentError, comma_list, suggest
+from rasterflow.errors import ArgumentError, suggest
+from rasterflow.graph.arguments import MismatchError, convert
 from rasterflow.graph.bands import Bands, describe
+from rasterflow.graph.build import NotAnImageError
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.registry import load_all, lookup, register
 from rasterflow.graph.table import LazyTable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_NOUNS: dict[object, str] = {
-    Bands: "an image or a number",
-    Collection: "a collection, such as a name bound to scenes/*.tif",
-    Callable: "a function's name",
-    LazyTable: "a table",
-    bool: "true or false",
-    int: "a whole number",
-    float: "a constant number",
-    str: "text in quotes",
-    NoneType: "left out",
-}
-
-
-class Check(NamedTuple):
-    """A condition on an argument, for use in `Annotated`."""
-
-    holds: Callable[[Any], bool]
-    expected: str
-
-
-class _MismatchError(Exception):
-    """Carries what was expected."""
 
 
 def operator(
@@ -65,7 +41,7 @@ class Operator:
         self.name = name
         self.function = function
         self.symbols = symbols
-        self.variants: list[Any] = []
+        self.variants: list[Operator] = []
 
     @cached_property
     def signature(self) -> inspect.Signature:
@@ -116,12 +92,24 @@ class Operator:
                 values = map(open_image, values)
             checked = tuple(self._checked(parameter, each) for each in values)
             bound.arguments[name] = checked if is_many else checked[0]
-        return self.function(*bound.args, **bound.kwargs)
+        try:
+            return self.function(*bound.args, **bound.kwargs)
+        except NotAnImageError as error:
+            raise self._not_an_image(bound.arguments) or error from None
+
+    def _not_an_image(self, arguments: dict[str, object]) -> ArgumentError | None:
+        for name, value in arguments.items():
+            if isinstance(value, Bands) and not all(node.spatial for node in value.nodes):
+                return ArgumentError(
+                    f"`{name}` of {self.name}() must be an image, not a number.",
+                    f"Usage: {self.usage}",
+                )
+        return None
 
     def _checked(self, parameter: inspect.Parameter, value: object) -> object:
         try:
-            return _convert(value, parameter.annotation)
-        except _MismatchError as mismatch:
+            return convert(value, parameter.annotation)
+        except MismatchError as mismatch:
             if isinstance(value, str) and parameter.annotation is Bands:
                 Bands.of(value)  # its error also covers a mistyped path
             raise ArgumentError(
@@ -158,57 +146,3 @@ def _spelling(parameter: inspect.Parameter) -> str:
         return f"[{parameter.name}=…]"
     shown = f'"{default}"' if isinstance(default, str) else str(default).lower()
     return f"{parameter.name}={shown}"
-
-
-def _convert(value: object, annotation: Any) -> object:
-    origin, parts = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return _convert_checked(value, parts[0], parts[1:])
-    if origin in (Union, UnionType):
-        return _convert_either(value, parts)
-    if origin is Literal:
-        if isinstance(value, str) and value in parts:
-            return value
-        raise _MismatchError("one of " + comma_list(f'"{choice}"' for choice in parts))
-    if origin is list:
-        if isinstance(value, list | tuple):
-            return [_convert(item, parts[0]) for item in value]
-        raise _MismatchError("a list")
-    return _convert_plain(value, annotation)
-
-
-def _convert_checked(value: object, annotation: Any, checks: tuple[Check, ...]) -> object:
-    converted = _convert(value, annotation)
-    for check in checks:
-        if not check.holds(converted):
-            raise _MismatchError(check.expected)
-    return converted
-
-
-def _convert_either(value: object, choices: tuple[Any, ...]) -> object:
-    if value is None and NoneType in choices:
-        return None
-    expected = []
-    for choice in choices:
-        try:
-            return _convert(value, choice)
-        except _MismatchError as mismatch:
-            expected += [] if choice is NoneType else [str(mismatch)]
-    raise _MismatchError(" or ".join(expected))
-
-
-def _convert_plain(value: object, annotation: Any) -> object:
-    if annotation is Bands:
-        try:
-            return Bands(Bands.of(value).bands)
-        except ArgumentError:
-            raise _MismatchError(_NOUNS[Bands]) from None
-    if annotation in (int, float):
-        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-            if annotation is float:
-                return float(value)
-            if isinstance(value, Integral) or float(value).is_integer():
-                return math.floor(value)
-    elif annotation is inspect.Parameter.empty or isinstance(value, annotation):
-        return value
-    raise _MismatchError(_NOUNS.get(annotation, f"a {annotation.__name__.lower()}"))

@@ -1,40 +1,18 @@
 """Every operator by its name, and by its symbol if it has one."""
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 from rasterflow.errors import ExpressionError, suggest
 from rasterflow.notices import notice
 
+if TYPE_CHECKING:
+    from rasterflow.graph.declare import Operator
 
-class Registered(Protocol):
-    name: str
-    symbols: tuple[str, ...]
-    variants: list[Any]
-
-    @property
-    def family(self) -> str: ...
-
-    @property
-    def doc(self) -> str: ...
-
-    @property
-    def usage(self) -> str: ...
-
-    def __call__(self, /, *args: object, **options: object) -> Any: ...
-
-    def call(
-        self,
-        args: tuple[object, ...],
-        options: dict[str, object],
-        open_image: Callable[[object], object] | None = None,
-    ) -> Any: ...
-
-
-_by_name: dict[str, Registered] = {}
-_by_symbol: dict[str, Registered] = {}
+_by_name: dict[str, "Operator"] = {}
+_by_symbol: dict[str, "Operator"] = {}
 
 _PLUG_INS = "rasterflow.operators"  # the package of built-in operators, and the entry point
 
@@ -44,7 +22,7 @@ def _built_in_modules() -> Sequence[str]:
     return modules
 
 
-def _search(known: Mapping[str, Registered], key: str | None) -> None:
+def _search(known: Mapping[str, "Operator"], key: str | None) -> None:
     """Import modules until the key is known. Other packages come last, as finding them is slow."""
     for module in _built_in_modules():
         if key in known:
@@ -58,8 +36,8 @@ def load_all() -> None:
     _search({}, None)
 
 
-class _Operators(Mapping[str, Registered]):
-    def __getitem__(self, name: str) -> Registered:
+class _Operators(Mapping[str, "Operator"]):
+    def __getitem__(self, name: str) -> "Operator":
         _search(_by_name, name)
         return _by_name[name]
 
@@ -72,7 +50,7 @@ class _Operators(Mapping[str, Registered]):
         return len(_by_name)
 
 
-OPERATORS: Mapping[str, Registered] = _Operators()
+OPERATORS: Mapping[str, "Operator"] = _Operators()
 
 
 @cache
@@ -86,7 +64,7 @@ def _load_extensions() -> None:
             notice(f"The operators of {entry.value} could not be loaded: {error!r}")
 
 
-def register(operator: Registered, module: str) -> None:
+def register(operator: "Operator", module: str) -> None:
     if module not in _built_in_modules():  # so that a clash with a built-in name is found now
         for built_in in _built_in_modules():
             importlib.import_module(built_in)
@@ -96,7 +74,7 @@ def register(operator: Registered, module: str) -> None:
     _by_symbol.update(dict.fromkeys(operator.symbols, operator))
 
 
-def lookup(name: str) -> Registered:
+def lookup(name: str) -> "Operator":
     if name not in OPERATORS:
         raise ExpressionError(
             f"There is no operator `{name}`.",
@@ -105,6 +83,6 @@ def lookup(name: str) -> Registered:
     return _by_name[name]
 
 
-def lookup_symbol(symbol: str) -> Registered:
+def lookup_symbol(symbol: str) -> "Operator":
     _search(_by_symbol, symbol)
     return _by_symbol[symbol]

@@ -18,6 +18,7 @@ from rasterflow.limits import DEFAULT_LIMITS, MOST_DEPTH, Limits, too_deep
 Syntax = Tree[Token]
 
 _OPENING, _CLOSING = ("LPAR", "LSQB"), ("RPAR", "RSQB")
+_WRAPPERS = ("start", "assignment", "definition", "group", "arguments", "keyword")
 _WRAP = "To continue a formula on the next line, put it in brackets."
 _CONDITIONAL = "A conditional is written test ? a : b."
 _FIXES = {
@@ -95,12 +96,15 @@ def _parser() -> Lark:
 
 
 def _check_depth(tree: Syntax) -> None:
-    level = [tree]
-    for _ in range(MOST_DEPTH):
-        level = [child for each in level for child in each.children if isinstance(child, Tree)]
-        if not level:
-            return
-    raise too_deep()
+    """Each call or operation that holds another is a level."""
+    pending = [(tree, 0)]
+    while pending:
+        part, depth = pending.pop()
+        inner = [child for child in part.children if isinstance(child, Tree)]
+        depth += bool(inner) and part.data not in _WRAPPERS
+        if depth > MOST_DEPTH:
+            raise too_deep()
+        pending += ((child, depth) for child in inner)
 
 
 def _syntax_error(text: str, error: UnexpectedInput) -> ExpressionError:

@@ -94,3 +94,10 @@ def test_one_input_lends_its_band_names():
         rf.expression("NIR", b=image)
     with pytest.raises(rf.ExpressionError, match="not defined"):
         rf.expression("nir", a=image, c=image)
+
+
+@pytest.mark.parametrize(("opening", "closing"), [("abs(", ")"), ("(0 + ", ")"), ("", ".abs()")])
+def test_nesting_is_refused_just_past_the_limit_that_the_error_states(opening, closing):
+    assert rf.expression(opening * 200 + "1" + closing * 200).compute() == 1
+    with pytest.raises(rf.LimitError, match="200 levels"):
+        rf.expression(opening * 201 + "1" + closing * 201)

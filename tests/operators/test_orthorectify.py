@@ -9,14 +9,10 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 import rasterflow as rf
 from rasterflow.operators.support import rpc_ground
 from tests.helpers import UTM, as_nan, assert_same, north_up, write_raster
-from tests.products import sensor
+from tests.products import sensor, write_raw
 from tests.shared import data
 
 SIDE = 200
-
-
-def write_raw(path, pixels, rpcs):
-    return write_raster(path, pixels, crs=None, transform=Affine.identity(), rpcs=rpcs)
 
 
 def ramp(height=SIDE, width=SIDE):
@@ -162,7 +158,7 @@ def test_what_cannot_be_orthorectified_is_refused(raw, dem, tmp_path):
         (raw, {"dem": dem, "to": far}, "no overlap with the grid"),
         (raw, {"dem": np.ones((5, 5))}, "needs a CRS"),
         (raw, {"dem": rf.open(dem) / 0}, "masked everywhere"),
-        (raw, {"dem": rf.stack(dem, dem)}, "2 bands"),
+        (raw, {"dem": rf.stack(dem, dem)}, "one band, not 2"),
         (raw, {"to": 1e-300}, "larger size"),
     ]:
         with pytest.raises(rf.RasterflowError, match=words):

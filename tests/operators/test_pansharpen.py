@@ -110,12 +110,12 @@ def ergas(found, truth, ratio):
 @pytest.mark.parametrize("ratio", [2, 4])
 @pytest.mark.parametrize("place", ["liverpool", "marburg"])
 @pytest.mark.parametrize("method", METHODS)
-def test_real_imagery_is_restored_better_than_by_cubic(tmp_path, request, method, place, ratio):
-    if (method, place, ratio) == ("hcs_naive", "liverpool", 2):
-        why = "it replaces the intensity, and this pan is of another processing level"
-        request.applymarker(pytest.mark.xfail(reason=why, strict=True))
+def test_real_imagery_is_restored_better_than_by_cubic_but_for_one_case(
+    tmp_path, method, place, ratio
+):
+    """Naive HCS replaces the intensity, and Liverpool's pan is of another processing level."""
     truth, ms, pan = degraded(tmp_path, place, ratio)
     sharp = ergas(rf.pansharpen(ms, pan, method=method).read(), truth, ratio)
     smooth = ergas(cubic(ms, pan), truth, ratio)
     print(f"\n{place} {ratio}:1 {method} {sharp:.2f}, cubic {smooth:.2f}")
-    assert sharp < smooth
+    assert (sharp > smooth) == ((method, place, ratio) == ("hcs_naive", "liverpool", 2))

@@ -141,7 +141,7 @@ def test_floats_are_converted_unless_they_are_reflectance_already(tmp_path):
     ("text", "message"),
     [
         ("reflectance(plain)", "metadata=m"),
-        ("reflectance(m * 2)", "before any other step"),
+        ("reflectance(m * 2)", "before any arithmetic"),
         ("reflectance(m.thermal)", "B10 thermal has no reflectance"),
         ("reflectance(plain, metadata=m)", "no names"),
         ("reflectance(rename(plain, 'red edge'), metadata=m)", "no band red edge"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import rasterflow as rf
 from tests.helpers import assert_same, read_raster, write_raster
@@ -93,3 +94,16 @@ def test_pcc_compares_polygon_maps_by_name(tmp_path):
         {"from": "grass", "to": "crop", **area},
         {"from": "wood", "to": "wood", **area},
     ]
+
+
+def test_pcc_registers_maps_by_their_borders(tmp_path):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(170, 170)), 4)
+    classes = np.digitize(field, [-0.05, 0, 0.05]).astype("uint8")
+    pair = {
+        "before": write_raster(tmp_path / "a.tif", classes[5:165, 5:165]),
+        "after": write_raster(tmp_path / "b.tif", classes[7:167, 2:162]),
+    }
+    assert run("pcc", **pair)["change"].mean() > 0.3
+    registered = run("pcc", **pair, coregister=True)["change"]
+    assert registered.count() == 158 * 157
+    assert not registered.any()

@@ -2,11 +2,14 @@ import json
 
 import numpy as np
 import pytest
+from pyproj import Transformer
+from rasterio.transform import RPCTransformer
 from scipy import ndimage
 
 import rasterflow as rf
-from tests.helpers import north_up, read_raster, write_raster
+from tests.helpers import UTM, assert_same, north_up, read_raster, write_raster
 from tests.planted import plant, read_scene
+from tests.products import imd_text, sensor, write_band, write_raw
 from tests.shared import data
 
 
@@ -93,3 +96,66 @@ def test_a_base_places_the_change_and_a_dem_hides_steep_ground(ground, tmp_path)
     change = run("hires_change", inputs, threshold=30)["change"].read()[0]
     assert change.mask[:, 82:].all()
     assert (change.filled(False)[:, :80] == marked[:, :80]).all()
+
+
+def worldview(folder, bands):
+    """A delivery with its pan and its coarser bands in folders of their own."""
+    coarse = bands.reshape(4, 80, 2, 80, 2).mean(axis=(2, 4))
+    for part, codes, pixels, size in (("PAN", "P", bands.mean(0), 1), ("MUL", "BGRN", coarse, 2)):
+        write_band(folder / f"order_{part}/scene.TIF", pixels / 2, size)
+        (folder / f"order_{part}/scene.IMD").write_text(imd_text(bands=codes))
+    return folder
+
+
+@pytest.fixture
+def coloured(ground):
+    """Two dates of four bands, with a red object and a blue one, and where they are."""
+    earlier = ground * np.array([3, 4, 3, 6])[:, None, None]
+    later, truth = earlier.copy(), np.zeros(ground.shape, "uint8")
+    for code, (top, left), colour in [(1, (40, 50), (5, 6, 19, 9)), (2, (100, 110), (19, 8, 5, 7))]:
+        later[:, top : top + 4, left : left + 4] = 100 * np.array(colour)[:, None, None]
+        truth[top : top + 4, left : left + 4] = code
+    return earlier, later, truth
+
+
+def test_product_folders_give_contrast_in_reflectance_and_materials(coloured, tmp_path):
+    earlier, later, truth = coloured
+    pair = {"before": worldview(tmp_path / "a", earlier), "after": worldview(tmp_path / "b", later)}
+    options = {"band": "pan", "reflectance": True, "cloud_mask": True}
+    areas = run("hires_change", pair, **options).compute()
+    assert areas["change"][0][truth > 0].all()
+    # pi L d² / (ESUN sin(elevation)), with L = 0.01 DN / 0.05 and d = 0.999
+    gain = np.pi * 0.2 * 0.999**2 / (1580.814 * np.sin(np.radians(68.7)))
+    assert_same(areas["pan_before"], gain * (earlier.mean(0) // 2), rtol=1e-3)
+    training = write_raster(tmp_path / "training.tif", truth, transform=north_up(1))
+    materials = run("hires_materials", pair, training=training, **options)["materials"].read()[0]
+    assert (materials[truth > 0] == truth[truth > 0]).all()
+    assert not materials[~ndimage.binary_dilation(truth, iterations=2)].any()
+
+
+def test_raw_images_are_put_on_the_map_by_their_rpcs_and_a_dem(coloured, tmp_path):
+    earlier, later, truth = coloured
+    rpcs, height = sensor(), 500
+    inputs = {
+        name: write_raw(tmp_path / f"{name}.tif", pixels.astype("uint16"), rpcs)
+        for name, pixels in [
+            ("before", earlier.mean(0)),
+            ("after", later.mean(0)),
+            ("multispectral", later),
+        ]
+    }
+    place = {"crs": "EPSG:4326", "transform": north_up(1e-3, 14.99, 45.16)}
+    inputs["dem"] = write_raster(tmp_path / "dem.tif", np.full((40, 50), height - 40.0), **place)
+    inputs["library"] = tmp_path / "library.csv"
+    inputs["library"].write_text(
+        "material,b1,b2,b3,b4\nred,5e2,6e2,19e2,9e2\nblue,19e2,8e2,5e2,7e2"
+    )
+    bound = run("hires_materials", inputs, orthorectify=True, height_offset=40, pansharpen=False)
+    objects = {row["class"]: row for row in bound.compute()["objects"]}
+    assert objects.keys() == {"red", "blue"}
+    to_utm = Transformer.from_crs(4326, UTM, always_xy=True)
+    with RPCTransformer(rpcs) as transformer:
+        for code, name in enumerate(["red", "blue"], 1):
+            row, column = ndimage.center_of_mass(truth == code)
+            expected = to_utm.transform(*transformer.xy(row, column, height))
+            assert (objects[name]["x"], objects[name]["y"]) == pytest.approx(expected, abs=10)

@@ -5,6 +5,7 @@ import pytest
 
 import rasterflow as rf
 from tests.helpers import assert_same, kappa, read_raster
+from tests.products import landsat
 from tests.shared import data
 
 RECIPES = [
@@ -101,3 +102,18 @@ def test_pca_diff_takes_two_passes_and_is_exact_on_identical_fractions():
     change = rf.Recipe.load("pca_diff").bind(before=image, after=image.copy())["change"]
     assert "Passes: 2," in change.explain()
     assert not change.read(tile_size=16).filled(True).any()
+
+
+def test_statistics_skip_a_pixel_that_lacks_one_band():
+    after = np.array([[[1.0, 2, 3, 900]], [[4, 6, 5, 7]]])
+    before = after.copy()
+    before[1, 0, 3] = np.nan
+    found = rf.Recipe.load("cva").bind(before=before, after=after)["magnitude"].read()
+    assert found.ravel().tolist() == [0, 0, 0, None]
+
+
+def test_index_diff_needs_only_its_two_bands(tmp_path):
+    before = landsat(tmp_path / "a", B4=[[10]], B5=[[30]])
+    after = landsat(tmp_path / "b", B4=[[10]], B5=[[10]])
+    bound = rf.Recipe.load("index_diff").bind(before=before, after=after)
+    assert bound["difference"].read().item() == -0.5

@@ -16,7 +16,7 @@ def test_it_is_valid_and_passes_tests_of_its_own(cli, name):
     assert f"{name} is valid, and passes" in result.out
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("cca", "pcc")])
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "cca"])
 def test_a_pair_recipe_can_coregister(tmp_path, name):
     recipe = rf.Recipe.load(name)
     inputs = example_inputs(recipe, tmp_path)
