@@ -139,9 +139,10 @@ def _namesake(name: str | None, metadata: Bands) -> Band:
             return metadata[wanted].bands[0]
         except BandError:
             continue
+    names = (band.name for band in metadata.bands + metadata.aside)
     raise BandError(
         f"The metadata has no band {name}." if name else "The stack's bands have no names.",
-        f"Name them as FILE#red,nir or with rename(), from {comma_list(metadata.all_names)}.",
+        f"Name them as FILE#red,nir or with rename(), from {comma_list(names)}.",
     )
 
 

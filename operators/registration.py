@@ -168,10 +168,11 @@ def _field(registration: Registration) -> Field:
 
 
 def _announced(registration: Registration) -> Field:
-    (row,) = _summary(registration).records()
     notice(
         "Registered by {tie_points} tie points of {windows} windows ({fit} fit): mean dx {dx:.2f}, "
-        "dy {dy:.2f}; RMSE {rmse:.3f} pixel on points left out of the fit.".format_map(row)
+        "dy {dy:.2f}; RMSE {rmse:.3f} pixel on points left out of the fit.".format_map(
+            _figures(registration)
+        )
     )
     if registration.rmse > _DOUBTFUL_RMSE:
         notice("The registration is off by more than a pixel, so edges may show as change.")
@@ -179,10 +180,15 @@ def _announced(registration: Registration) -> Field:
 
 
 def _summary(registration: Registration) -> Table:
+    cells = _figures(registration)
+    return Table(tuple(cells), (tuple(cells.values()),))
+
+
+def _figures(registration: Registration) -> dict[str, str | float]:
     measured = registration.measured
     shifts = measured.ties.shifts[registration.is_kept]
     dx, dy = shifts.mean(axis=0).tolist()
-    cells: dict[str, str | float] = {
+    return {
         "fit": registration.model,
         "windows": measured.usable_count,
         "matches": len(measured.ties.shifts),
@@ -192,7 +198,6 @@ def _summary(registration: Registration) -> Table:
         "rmse_before": math.sqrt(np.sum(shifts**2) / len(shifts)),
         "rmse": registration.rmse,
     }
-    return Table(tuple(cells), (tuple(cells.values()),))
 
 
 def _columns(_grid: Grid, rect: Rect) -> Array:

@@ -1,4 +1,4 @@
-"""What operators are written with; docs/extending.md is generated from it.
+"""What operators are written with; docs/extension-api.md is generated from this.
 
 The built-in operators use nothing else, but for `Grid` and the errors of `rasterflow` itself.
 """
@@ -22,6 +22,7 @@ from rasterflow.graph.build import (
 from rasterflow.graph.collection import Collection, Scene
 from rasterflow.graph.declare import operator
 from rasterflow.graph.geometry import pixels_per_pixel, point_map
+from rasterflow.graph.grid import Grid
 from rasterflow.graph.kinds import (
     PixelOp,
     ReduceOp,
@@ -71,3 +72,30 @@ __all__ = [  # noqa: RUF022
     # Arrays
     "Array", "Storage", "native", "native_sums",
 ]  # fmt: skip
+
+# The engine shares these classes, and their other members are its own. `()` is the constructor.
+_PUBLIC_MEMBERS: dict[type, str] = {
+    Check: "()",
+    Bands: "() of bands nodes names display_names aside type is_spatial constant named map",
+    Band: "() node name stored facts aside",
+    Node: "type spatial",
+    LazyTable: "() node",
+    Table: "() columns rows",
+    Collection: "() scenes",
+    Scene: "label date image",
+    PixelOp: "()",
+    WindowOp: "()",
+    SlidingOp: "()",
+    ReduceOp: "()",
+    Reducer: "accumulate merge finish",
+    Tile: "bands rect grid",
+    WarpOp: "() method",
+    RegionOp: "()",
+    Workspace: "grid bands out zeros",
+    Rect: "() top left bottom right height width shape is_empty padded slices_in",
+    Grid: "() crs transform width height shape bounds pixel_size rect is_bare with_pixel_size",
+    PixelType: "kind precision low high named_from is_whole magnitude dtype fits_float32",
+    Precision: "LITERAL STATISTIC SINGLE DOUBLE",
+    Signature: "() result operands uniform",
+    Storage: "() dtype nodata exact floating compact masked",
+}

@@ -18,12 +18,14 @@ from rasterflow.graph.types import INT64_LIMIT, PixelType, common_type, type_of_
 
 
 class Band(NamedTuple):
+    """A node with its name, and what is known of where it came from."""
+
     node: Node
     name: str | None = None
     stored: Node | None = None
     """For a band of an input, the numbers before scale and offset."""
     facts: Mapping[str, Any] = MappingProxyType({})
-    """What its input says of it, such as `classes` (names by code). Computing drops these."""
+    """What its input says of it, such as `classes` (names by code). Arithmetic drops these."""
     aside: tuple["Band", ...] = ()
     """Its product's other bands, such as QA and pan. Only their names reach them."""
 
@@ -94,11 +96,12 @@ class Bands:
 
     @property
     def constant(self) -> Constant | None:
-        """Set if this is one number, known while the graph is built."""
+        """Set if this is known while the graph is built. Its `value` is None for nodata."""
         op = self.bands[0].node.op
         return op if len(self.bands) == 1 and isinstance(op, Constant) else None
 
     def named(self, names: Sequence[str | None]) -> "Bands":
+        """The same bands, with a new name or None for each."""
         if len(names) != len(self.bands):
             raise BandError(
                 f"This gives {len(self.bands)} bands where {len(names)} belong.",

@@ -8,6 +8,8 @@ from rasterflow.graph.bands import Bands
 
 
 class Scene(NamedTuple):
+    """One date of a collection."""
+
     label: str
     date: datetime.date | None
     image: Callable[[], Bands]

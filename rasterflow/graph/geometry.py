@@ -18,11 +18,7 @@ if TYPE_CHECKING:
 
 Coordinates = NDArray[np.float64]
 PointMap = Callable[[Coordinates, Coordinates], tuple[Coordinates, Coordinates]]
-"""Takes columns and rows in one grid to those in another. A pixel's centre is at 0.5.
-
-A warp interpolates its map between points some pixels apart. One that may have detail between
-them, as terrain does, sets `has_fine_detail = True` on itself, and is asked for every pixel.
-"""
+"""Takes columns and rows in one grid to those in another. A pixel's centre is at 0.5."""
 
 ON_THE_EDGE = 1e-7
 """A point this near a pixel's edge is on it, whichever way rounding took it."""
@@ -33,7 +29,10 @@ _MOST_OUTLINE_POINTS = 20_001  # on each side
 
 @lru_cache(maxsize=256)
 def point_map(start: Grid, end: Grid) -> PointMap:
-    """Where points of `start` lie in `end`, by georeferencing. NaN where they have no place."""
+    """Where points of `start` lie in `end`, by georeferencing. NaN where they have no place.
+
+    The result is a function from arrays of columns and rows to the same. Centres are at 0.5.
+    """
     if start.crs == end.crs and not (end.crs and end.crs.is_geographic):
         direct = ~end.transform @ start.transform
         return lambda columns, rows: _apply(direct, columns, rows)

@@ -20,6 +20,7 @@ from rasterflow.graph.types import PixelType, TypeRule, gives_fraction
 
 Kernel = Callable[..., Any]
 Resampling = Literal["nearest", "bilinear", "cubic", "average", "mode"]
+"""The name of a resampling method."""
 State = TypeVar("State")
 
 
@@ -34,6 +35,7 @@ class PixelOp(Op):
     name: str
     formula: Kernel
     rule: TypeRule = gives_fraction
+    """From the operands' types, a Signature. By default the result is their `fraction`."""
     masks: Literal["spread", "paired", "nan"] = "spread"
     """With "paired" the formula takes `a, a_valid, b, b_valid, …` and returns `value, valid`.
     With "nan" it takes floats that are NaN where masked, and only its own NaN masks the result."""
@@ -92,7 +94,8 @@ class Reducer(ABC, Generic[State]):
     """One pass over a scene. Tiles are accumulated on any thread, and merged in a fixed order."""
 
     @abstractmethod
-    def accumulate(self, tile: Tile) -> State: ...
+    def accumulate(self, tile: Tile) -> State:
+        """The state of one tile alone."""
 
     @abstractmethod
     def merge(self, first: State, second: State) -> State:
@@ -125,7 +128,11 @@ class WarpOp(Op):
     target: Callable[[Grid, Any], Grid]
     """The output grid, from the source grid and the first parameter, a constant or a grid."""
     locate: Callable[..., PointMap] = point_map
-    """Called with the output grid, the source grid and the other parameters."""
+    """Called with the output grid, the source grid and the other parameters.
+
+    It gives a map like `point_map`'s, which is interpolated between points some pixels apart. One
+    with detail between them, as terrain has, sets `has_fine_detail = True` on itself.
+    """
 
 
 class Workspace(Protocol):

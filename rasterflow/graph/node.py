@@ -27,9 +27,9 @@ class Op:
 
 
 class Node:
-    """Equal work gives equal nodes, so common subexpressions are shared without a search.
+    """One band if it is `spatial`, or else one scene-wide value.
 
-    `grid` is set by the planner, on the nodes whose pixels have a place of their own.
+    Equal work gives equal nodes, so common subexpressions are shared without a search.
     """
 
     __slots__ = ("_type", "args", "grid", "key", "op", "spatial")
@@ -44,7 +44,7 @@ class Node:
         charge(NODE)
         self.op = op
         self.args = tuple(args)
-        self.grid = grid
+        self.grid = grid  # set by the planner, where pixels have a place of their own
         self._type = pixel_type
         self.spatial: bool = (
             any(arg.spatial for arg in self.args) if op.spatial is None else op.spatial

@@ -68,8 +68,8 @@ def register(operator: "Operator", module: str) -> None:
     if module not in _built_in_modules():  # so that a clash with a built-in name is found now
         for built_in in _built_in_modules():
             importlib.import_module(built_in)
-    if operator.name in _by_name:
-        raise ValueError(f"an operator named {operator.name} exists already")
+    if operator.name in _by_name or _by_symbol.keys() & operator.symbols:
+        raise ValueError(f"an operator named {operator.name}, or with its symbol, exists already")
     _by_name[operator.name] = operator
     _by_symbol.update(dict.fromkeys(operator.symbols, operator))
 

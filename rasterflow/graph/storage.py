@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rasterflow.graph.types import FLOAT32, FLOAT64, INT32, DType, PixelType
 
 Array = NDArray[Any]
+"""A NumPy array, for annotations."""
 
 # int8 is left out because many GIS programs read it as unsigned.
 _COMPACT_DTYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "int16", "uint32", "int32"))

@@ -8,6 +8,8 @@ Cell = str | float | None
 
 
 class Table(NamedTuple):
+    """Rows of text, numbers or None, under named columns."""
+
     columns: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
 

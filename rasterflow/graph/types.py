@@ -63,11 +63,15 @@ class PixelType(NamedTuple):
 
 NODATA = PixelType("bool", Precision.LITERAL, 0, 0)
 STATISTIC = PixelType("float", Precision.STATISTIC)
+"""The type of a scene-wide fraction, which adapts to the image that it meets."""
 SINGLE = PixelType("float", Precision.SINGLE)
+"""The type of a float32 band."""
 DOUBLE = PixelType("float", Precision.DOUBLE)
+"""The type of a float64 band."""
 
 
 def boolean(precision: Precision) -> PixelType:
+    """True or false. The precision is that of any fraction computed from it."""
     return PixelType("bool", precision, 0, 1)
 
 

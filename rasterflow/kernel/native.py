@@ -50,6 +50,7 @@ class Native:
 
 
 def native(function: Callable[..., Any]) -> Native:
+    """Compiles a function of arrays, for a reducer or a region algorithm to call."""
     return Native(function)
 
 

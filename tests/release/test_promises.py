@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
+from rasterflow.graph.registry import OPERATORS
 from tests.helpers import write_raster
 from tests.release.surface import recorded, surface
 
@@ -15,6 +16,20 @@ VERSION_1 = Path(__file__).with_name("version_1")
 
 def test_no_public_name_or_argument_has_gone():
     assert not recorded() - surface()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "replacement", "lost"),
+    [
+        (rf, "__all__", ["open"], "rasterflow.Image"),
+        (OPERATORS["ssc"], "function", OPERATORS["add"].function, "operator ssc window"),
+        (OPERATORS["ssc"].function, "__kwdefaults__", {"window": 5}, "operator ssc window = 3"),
+        (rf.Image, "read", lambda self: None, "rasterflow.Image.read window at 0"),
+    ],
+)
+def test_a_loss_would_be_noticed(monkeypatch, owner, name, replacement, lost):
+    monkeypatch.setattr(owner, name, replacement)
+    assert lost in recorded() - surface()
 
 
 def test_every_public_name_is_recorded():
