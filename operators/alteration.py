@@ -4,9 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
-from rasterflow.extend import Array, Bands, Check, operator, scene_value
+from rasterflow.extend import Array, Bands, Check, notice, operator, scene_value
 from rasterflow.operators.across_bands import magnitude
-from rasterflow.operators.covariance import projected
+from rasterflow.operators.covariance import Scatter, numbers, projected, scatter
 from rasterflow.operators.support.sampling import Seed, sample_pixels
 
 Components = Annotated[int, Check(lambda count: count > 0, "1 or more")]
@@ -16,16 +16,17 @@ _DAMPING = 0.02  # of the first component's variance
 _NOISE = 0.03  # of each band's variance
 _KEPT = 0.75
 _ROUNDS = 8
+_JITTER = 1e-9  # of each band's variance, so that repeated bands can be decorrelated
 
 
 @operator()
-def whiten(x: Bands, *, components: Components = 4, seed: Seed = 0) -> Bands:
+def whiten(x: Bands, *, components: Components | None = None, seed: Seed = 0) -> Bands:
     """The leading principal components of the standardised bands, each of variance near 1.
 
-    Components much weaker than the first are damped, so noise is not magnified. An image with fewer
-    bands than `components` gives one for each band. It is fitted on a sample of 50,000 pixels.
+    Components much weaker than the first are damped, so noise is not magnified. There is one for
+    each band, up to `components`. It is fitted on a sample of 50,000 pixels.
     """
-    count = min(components, len(x))
+    count = min(components or len(x), len(x))
     matrix = scene_value(_leading_axes, sample_pixels(x, size=FIT_SIZE, seed=seed), count)
     return projected(x, matrix, count).named([f"pc{index + 1}" for index in range(count)])
 
@@ -42,6 +43,17 @@ def trimmed_mad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
     both, count = Bands.of([a, b]), min(len(a), len(b))
     matrix = scene_value(_trimmed_variates, sample_pixels(both, size=FIT_SIZE, seed=seed), len(a))
     return magnitude(projected(both, matrix, count))
+
+
+@operator()
+def canonical_correlation(a: Bands, b: Bands) -> Bands:
+    """How well weighted sums of one image's bands can correlate with the other's, best first.
+
+    There is a value from 0 to 1 for each band of the image that has fewer. For single bands it is
+    the size of Pearson's r. It covers the pixels valid in both, and a constant image gives 0.
+    """
+    correlations = scene_value(_correlations, scatter(Bands.of([a, b])), len(a))
+    return numbers(correlations, min(len(a), len(b)))
 
 
 def moments(pixels: Array) -> tuple[Array, Array]:
@@ -94,10 +106,24 @@ def _trimmed_variates(pixels: Array, split: int) -> Array:
 
 
 def _variates(covariance: Array, split: int) -> Array:
-    first = decorrelating(covariance[:split, :split], _NOISE)
-    second = decorrelating(covariance[split:, split:], _NOISE)
+    first, second, correlations = _canonical(covariance, split, _NOISE)
+    variates: Array = np.hstack([first, -second]) / np.sqrt(2 * (1 - correlations))[:, None]
+    return variates
+
+
+def _correlations(both: Scatter, split: int) -> Array:
+    if not both.weight:
+        notice("canonical_correlation() is masked, because no pixel is valid in both images.")
+        return np.full((1, split), np.nan)
+    spreads = np.sqrt(np.diag(both.covariance))
+    spreads[spreads == 0] = 1
+    return _canonical(both.covariance / np.outer(spreads, spreads), split, _JITTER)[2][None]
+
+
+def _canonical(covariance: Array, split: int, noise: float) -> tuple[Array, Array, Array]:
+    """Rows of weights for each image's bands, and the correlations of the sums that they give."""
+    first = decorrelating(covariance[:split, :split], noise)
+    second = decorrelating(covariance[split:, split:], noise)
     cross = first @ covariance[:split, split:] @ second.T
     left, correlations, right = np.linalg.svd(cross, full_matrices=False)
-    spreads = np.sqrt(2 * (1 - correlations))
-    variates: Array = np.hstack([left.T @ first, -right @ second]) / spreads[:, None]
-    return variates
+    return left.T @ first, right @ second, correlations

@@ -91,13 +91,13 @@ def _tail(values: Distribution) -> tuple[float, list[int]]:
 
 
 @operator()
-def soft_threshold(x: Bands, threshold: Bands, *, steepness: Positive = 4) -> Bands:
+def fuzzy_threshold(x: Bands, threshold: Bands, *, steepness: Positive = 4) -> Bands:
     """`x > threshold` as a degree from 0 to 1, which is 0.5 at the threshold.
 
     The odds are `(x / threshold) ** steepness`, so the threshold must be above 0. Values of 0 or
     less give 0.
     """
-    return pixel(_SOFT_THRESHOLD, x, threshold, steepness)
+    return pixel(_FUZZY_THRESHOLD, x, threshold, steepness)
 
 
 def _degree(value: float, threshold: float, steepness: float) -> float:
@@ -106,4 +106,4 @@ def _degree(value: float, threshold: float, steepness: float) -> float:
     return 1 / (1 + (threshold / value) ** steepness) if value > 0 else 0.0
 
 
-_SOFT_THRESHOLD = PixelOp("soft_threshold", _degree)
+_FUZZY_THRESHOLD = PixelOp("fuzzy_threshold", _degree)

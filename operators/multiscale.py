@@ -16,16 +16,11 @@ from rasterflow.extend import (
     pixel,
 )
 from rasterflow.extend import window as windowed
-from rasterflow.operators.arithmetic import sqrt
-from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import mask_like
-from rasterflow.operators.statistics import mean
 from rasterflow.operators.support.type_rules import FLOAT64
 from rasterflow.operators.support.window_sums import Width, window_moments
 
 Widths = Annotated[list[Width], Check(bool, "a list of widths, such as [1, 5, 19]")]
-
-_TINY = 1e-30
 
 
 @operator()
@@ -91,16 +86,3 @@ def _root_sum(*values: float) -> float:
 
 _STEPS = WindowOp("local_contrast", _mean_square_step, 1)
 _ROOT_SUM = PixelOp("root_sum", _root_sum, spreads_nan=True)
-
-
-@operator()
-def detail_correlation(a: Bands, b: Bands, *, window: Width = 3) -> Bands:
-    """How well two images' fine detail agrees over the scene, from -1 to 1, band by band.
-
-    Detail is what `multiscale_mean` removes. It agrees between well-registered images from one kind
-    of sensor, and not where speckle, shadows or parallax differ. Images with no detail give 0.
-    """
-    shared = mask_like(a, b), mask_like(b, a)
-    first, second = (x - multiscale_mean(x, windows=[window]) for x in shared)
-    spreads = sqrt(mean(first * first) * mean(second * second))
-    return mean(first * second) / maximum(spreads, Bands.of(_TINY))

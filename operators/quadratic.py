@@ -19,8 +19,9 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.alteration import FIT_SIZE, decorrelating, moments
-from rasterflow.operators.masks import self_mask
+from rasterflow.operators.masks import update_mask
 from rasterflow.operators.support.checks import one_band
+from rasterflow.operators.masks import update_mask
 from rasterflow.operators.support.sampling import Seed, sample_pixels
 from rasterflow.operators.support.type_rules import FLOAT64
 
@@ -33,16 +34,18 @@ _SETTLED = 1e-6
 
 
 @operator()
-def regression_residual(x: Bands, *, on: Bands, within: Bands, seed: Seed = 0) -> Bands:
+def regression_residual(
+    x: Bands, *, on: Bands, within: Bands | None = None, seed: Seed = 0
+) -> Bands:
     """How far `x` lies from what a quadratic in the bands of `on` predicts.
 
-    The fit uses a sample of the pixels `within` marks, such as those thought unchanged. The band
-    `distance` is in the units of `x`. The band `score` is in standard deviations, and allows for
-    some values of `on` predicting better than others. Give images whose bands have a variance near
-    1, as from `whiten`.
+    The fit uses a sample of the scene, or of the pixels `within` marks, such as those thought
+    unchanged. The band `distance` is in the units of `x`. The band `score` is in standard
+    deviations, and allows for some values of `on` predicting better than others. Give images whose
+    bands have a variance near 1, as from `whiten`.
     """
     both = Bands.of([_checked(on), x])
-    trusted = Bands.of([both, self_mask(Bands.of(one_band(within, "`within`")))])
+    trusted = both if within is None else update_mask(both, Bands.of(one_band(within, "`within`")))
     fit = scene_value(_regression, sample_pixels(trusted, size=FIT_SIZE, seed=seed), len(on))
     signature = Signature(fraction(both.type), (FLOAT64,) * (len(both) + 1))
     op = PixelOp("residual", _residual_formula(len(on), len(x)), lambda *_: signature)
@@ -137,8 +140,8 @@ def _unfitted(name: str, rows: int, columns: int) -> Array:
 
 
 def _regression(pixels: Array, split: int) -> tuple[Array, Array]:
-    """Terms for the distance and for the score. The pixels' last column is `within`."""
-    targets = pixels[:, split:-1]
+    """Terms for the distance and for the score."""
+    targets = pixels[:, split:]
     count = targets.shape[1]
     if not len(pixels):
         masked = _unfitted("regression_residual", count + 1, 1 + split + split**2 + count)

@@ -11,20 +11,18 @@ from rasterflow.extend import (
     Bands,
     PixelOp,
     Signature,
-    WindowOp,
     operator,
     pixel,
     scene_value,
-    window,
 )
 from rasterflow.operators.across_bands import band_mean
-from rasterflow.operators.multiscale import multiscale_mean
+from rasterflow.operators.focal import focal_mean
+from rasterflow.operators.multiscale import local_contrast
 from rasterflow.operators.statistics import mean
 from rasterflow.operators.support.sampling import sample_pixels
 from rasterflow.operators.support.type_rules import FLOAT64
 
-_PATCH = 7
-_SMOOTHEST = 10  # percent of the patches: few enough to hold no edges
+_PATCH = 5
 _MOST_NEGATIVE = 0.05  # of the patches
 _FLAT = 1e-5  # a patch this smooth is fill or saturation, and says nothing of the noise
 _DARK = 0.1  # of the mean brightness, added so that a logarithm does not magnify the shadows
@@ -32,37 +30,27 @@ _DARK = 0.1  # of the mean brightness, added so that a logarithm does not magnif
 
 @operator()
 def speckle(x: Bands) -> Bands:
-    """How grainy the smoothest tenth of an image is, as a share of its brightness.
+    """How closely an image's grain grows with its brightness, from 0 to 1.
 
-    It is the mean distance of a pixel from its 3×3 mean, in patches of the band mean. Optical
-    images give about 0.01 to 0.07, and radar amplitudes 0.07 to 0.3. Images of signed values, such
-    as decibels, give 0.
+    It is the correlation between the logarithms of the band mean and of its `local_contrast`, in
+    5×5 patches. So it hardly depends on the number of looks. Radar with both dark and bright ground
+    gives 0.8 or more, and most optical images under 0.5. A negative correlation gives 0, and so do
+    signed values, such as decibels.
     """
     grey = band_mean(x)
-    grain = window(_GRAIN, grey.nodes, gives=grey.type)
-    patches = sample_pixels(multiscale_mean(Bands.of([grain, grey]), windows=[_PATCH]))
-    return Bands.of(scene_value(_relative_grain, patches, gives=STATISTIC))
+    patches = focal_mean(Bands.of([local_contrast(grey), grey]), window=_PATCH)
+    return Bands.of(scene_value(_growth, sample_pixels(patches), gives=STATISTIC))
 
 
-def _grain(pixels: Array, _scratch: Array) -> float:
-    total, count = 0.0, 0
-    for row in range(3):
-        for column in range(3):
-            step = pixels[row, column] - pixels[1, 1]
-            total += 0.0 if math.isnan(step) else step
-            count += not math.isnan(step)
-    return abs(total) / count if count else math.nan
-
-
-_GRAIN = WindowOp("grain", _grain, 1)
-
-
-def _relative_grain(patches: Array) -> float:
+def _growth(patches: Array) -> float:
     grain, brightness = patches.T
     telling = (brightness > 0) & (grain > _FLAT * brightness)
     if not telling.any() or (brightness < 0).mean() > _MOST_NEGATIVE:
         return 0.0
-    return float(np.percentile(grain[telling] / brightness[telling], _SMOOTHEST))
+    logarithms = np.log(patches[telling] + np.array([0, _DARK * brightness[telling].mean()]))
+    if not np.ptp(logarithms, axis=0).all():
+        return 0.0
+    return max(float(np.corrcoef(logarithms.T)[0, 1]), 0.0)
 
 
 def _box_cox(value: float, scale: float, power: float) -> float:

@@ -4,8 +4,8 @@ title: Automatic change detection
 description: >
   Finds change with no labels and no settings, between optical images, radar images or one of each,
   with any numbers of bands. Three kinds of evidence give a first map, from which it learns what
-  change looks like in this scene. Most of the scene must be unchanged. It favours the scene's main
-  kinds of change, in patches more than a few pixels wide.
+  change looks like in this scene. As far as the dates agree in fine detail, it trusts single pixels
+  too, and so finds thin change such as roads. Most of the scene must be unchanged.
 references:
   - "Nielsen 2007, The regularized iteratively reweighted MAD method for change detection"
 inputs:
@@ -24,22 +24,26 @@ steps:
   earlier: mask_like(before, aligned)
   later: mask_like(aligned, before)
 
-  # Prepare each date: a logarithm for radar, no more than a rescaling for optical images.
-  speckle: sqrt(speckle(earlier) * speckle(later))
-  power: clamp(2 - speckle / 0.04, 0, 1)
-  old_bands: convolve(power_transform(earlier, power), kernel="gaussian")
-  new_bands: convolve(power_transform(later, power), kernel="gaussian")
-  old: whiten(old_bands, components=4)
-  new: whiten(new_bands, components=4)
-  agreement: abs(detail_correlation(old[0], new[0]))
+  # Prepare each date. The more its noise grows with brightness, the nearer to a logarithm.
+  speckle_before: speckle(earlier)
+  speckle_after: speckle(later)
+  power: 1 - speckle_before * speckle_after
+  old_pixels: power_transform(earlier, power)
+  new_pixels: power_transform(later, power)
+  old_bands: convolve(old_pixels, kernel="gaussian")
+  new_bands: convolve(new_pixels, kernel="gaussian")
+  old: whiten(old_bands, components=3)
+  new: whiten(new_bands, components=3)
+
+  # Speckle, shadows and parallax differ between dates. Without them, one pixel can be trusted.
+  agreement: canonical_correlation(old_pixels - old_bands, new_pixels - new_bands)[0]
 
   # Evidence 1: the pixel breaks the linear relation between the dates.
   linear: trimmed_mad(old_bands, new_bands)
 
   # Evidence 2: the ground has become rougher or smoother.
   texture: |
-    def relative(contrast) = power_transform(multiscale_mean(contrast, windows=[5]), 0)
-    def roughness(x) = zscore(relative(local_contrast(x[0])))
+    def roughness(x) = zscore(log(multiscale_mean(local_contrast(x[0]), windows=[5]) + 0.02))
     abs(roughness(new) - roughness(old))
 
   # Evidence 3: neither date predicts the other, by a curve fitted where the first two see nothing.
@@ -49,27 +53,32 @@ steps:
   backward: regression_residual(old, on=new, within=stable)
   nonlinear: hypot(forward.score, backward.score)
 
-  # A misfit within the local contrast is what a shift of under a pixel leaves, so it is ordinary.
-  # Between near copies little else is left to stand out, so more is allowed there.
+  # A shift of under a pixel leaves a misfit where both dates have an edge. Real change leaves more
+  # than that, under the line and the curve alike.
+  misfit: min(linear, max(forward.distance, backward.distance))
+  beyond_shift: misfit > 1.5 * min(local_contrast(old), local_contrast(new)) + 0.3
+
+  # The first map. Its bar is at least 1.5 times the typical evidence, which noise does not reach.
   signs: rename(stack(linear, texture, nonlinear), ["linear", "texture", "nonlinear"])
-  contrast: max(local_contrast(old), local_contrast(new))
-  allowance: (1 + 3 * agreement ** 4) * contrast + 0.2
-  beyond_shift: max(forward.distance, backward.distance) > allowance
   fused: "beyond_shift ? fuse_evidence(signs) : min(fuse_evidence(signs), 1)"
   strength: multiscale_mean(fused, windows=[5, 19])
-
-  # The first map. Where fine detail agrees, false alarms are few and the bar comes down.
-  # It never goes below 1.5 times the typical evidence, which noise does not reach.
-  bar: max(tail_threshold(strength) ** (1 - agreement ** 2 / 2), 1.5)
-  first: soft_threshold(strength, bar, steepness=8)
+  bar: max(tail_threshold(strength), 1.5)
+  first: fuzzy_threshold(strength, bar)
 
   # Twice, learn from the map which pairs of values mean change, and pool that over neighbours.
   # Enough of the first map is kept to pass the lowest cut, for change too rare to be learnt.
-  confidence: |
-    def learnt(map) = multiscale_mean(class_probability(stack(old, new), map), windows=[1, 5, 19])
-    def cut(x) = soft_threshold(x, max(otsu(x), 0.1))
-    def refined(map) = cut(0.85 * learnt(map) + 0.15 * first)
+  patches: |
+    def pooled(x) = agreement**2 * x + (1 - agreement**2) * multiscale_mean(x, windows=[1, 5, 19])
+    def cut(x) = fuzzy_threshold(x, max(otsu(x), 0.1))
+    def refined(map) = cut(0.85 * pooled(class_probability(stack(old, new), map)) + 0.15 * first)
     refined(refined(first))
+
+  # Pooling loses thin change, so outliers of the linear evidence count alone. The noise is judged
+  # by the lower half, which change does not reach: the bar is two quartile steps above the median.
+  pixel_bar: max(median(linear) * (median(linear) / max(percentile(linear, 25), 0.01)) ** 2, 1.5)
+  outliers: "beyond_shift ? agreement * fuzzy_threshold(linear, pixel_bar) : 0"
+
+  confidence: 1 - (1 - patches) * (1 - outliers)
   threshold: 0.5
   change: confidence > threshold
   evidence: evidence_table(signs)
@@ -77,10 +86,12 @@ outputs:
   change:
   confidence: {doc: "From 0 to 1. It ranks pixels, and is not a calibrated probability."}
   threshold:
-  speckle: {doc: "Grain as a share of brightness: optical below 0.04, radar above 0.08."}
+  speckle_before: {doc: "How closely grain grows with brightness, from 0 to 1. Radar is often above 0.8."}
+  speckle_after: {doc: The same for the later image.}
   power: {doc: "The transform chosen for that speckle: 1 is linear, 0 the logarithm."}
-  agreement: {doc: "How well the dates' fine detail correlates, from 0 to 1."}
-  bar: {doc: "How many times the typical evidence the first map asked for."}
+  agreement: {doc: "How well the dates' fine detail correlates. Above 0.5, a pixel can be marked alone."}
+  bar: {doc: "How many times the typical evidence a patch needed for the first map."}
+  pixel_bar: {doc: "The linear evidence, in standard deviations, at which a pixel is an outlier."}
   evidence: {doc: "Each kind of evidence, its weight, and its share where evidence is strongest."}
 warnings:
   - when: not given(threshold) and separation(strength, change) < 1

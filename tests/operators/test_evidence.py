@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage, special, stats
+from scipy import linalg, ndimage, special, stats
 
 import rasterflow as rf
 from tests.helpers import as_nan, assert_same, pixels, random_image, row
@@ -14,15 +14,25 @@ def normal(seed, bands=1):
     return np.random.default_rng(seed).normal(size=(bands, *SHAPE))
 
 
-def test_speckle_follows_the_noise_and_ignores_gain_and_fill():
-    image = 100 * (1 + 0.2 * normal(0))
-    measured = rf.speckle(image).compute()
-    mean_distance = 0.2 * np.sqrt(8 / 9) * np.sqrt(2 / np.pi)
-    assert 0.8 * mean_distance < measured < mean_distance
-    assert rf.speckle(7 * image).compute() == pytest.approx(measured)
-    filled = np.concatenate([image, np.full_like(image, 100)], axis=2)
-    assert rf.speckle(filled).compute() > measured / 2
-    assert rf.speckle(image - 100).compute() == 0
+def test_speckle_is_noise_that_grows_with_brightness():
+    ground = np.geomspace(20, 200, SHAPE[1]) * np.ones(SHAPE)
+    radar = ground * (1 + 0.2 * normal(0))
+    measured = rf.speckle(radar).compute()
+    assert measured > 0.9
+    assert rf.speckle(ground * (1 + 0.05 * normal(0))).compute() > 0.9
+    assert rf.speckle(ground + 10 * normal(0)).compute() < 0.2
+    assert rf.speckle(7 * radar).compute() == pytest.approx(measured)
+    filled = np.concatenate([radar, np.full_like(radar, 200)], axis=2)
+    assert rf.speckle(filled).compute() > 0.8
+
+
+@pytest.mark.parametrize(
+    "image",
+    [np.ones(SHAPE), np.indices(SHAPE).sum(axis=0) % 2, np.geomspace(1, 99, 70) * normal(0)],
+    ids=["constant", "even grain", "signed"],
+)
+def test_no_speckle(image):
+    assert rf.speckle(image.astype(float)).compute() == 0
 
 
 @pytest.mark.parametrize("power", [0, 0.5])
@@ -58,11 +68,19 @@ def test_local_contrast_of_ramps():
     assert pixels("local_contrast(x)", x=row([1, 4, None, 2])) == [3, 3, None, 0]
 
 
-def test_detail_correlation_ignores_a_shared_trend():
-    trend, detail, other = np.indices(SHAPE)[0] / 4, normal(0), normal(1)
-    found = rf.detail_correlation(trend + detail, trend + 0.6 * detail + 0.8 * other).compute()
-    assert found == pytest.approx(0.6, abs=0.03)
-    assert rf.detail_correlation(0 * detail, detail).compute() == 0
+def test_canonical_correlation_is_the_cosine_of_the_principal_angles():
+    a = normal(0, 3)
+    b = a[:2] * [[[5]], [[-1]]] + normal(1, 2) + 9
+    centred = [(x - x.mean(axis=(1, 2), keepdims=True)).reshape(len(x), -1).T for x in (a, b)]
+    expected = np.cos(linalg.subspace_angles(*centred))[::-1]
+    assert rf.canonical_correlation(a, b).compute() == pytest.approx(expected)
+    repeated = np.concatenate([a, a])
+    assert rf.canonical_correlation(repeated, b).compute() == pytest.approx(expected)
+
+
+def test_canonical_correlation_with_nothing_to_correlate():
+    assert rf.canonical_correlation(np.full(SHAPE, 0.1), normal(0)).compute() == 0
+    assert rf.canonical_correlation(row([1, None]), row([None, 1])).compute() is None
 
 
 def test_whiten_gives_damped_principal_components():
@@ -92,7 +110,7 @@ def test_regression_residual_follows_a_curve():
 def test_the_score_allows_for_uneven_noise():
     x = normal(0)
     y = x * normal(1)
-    distance, score = rf.regression_residual(y, on=x, within=np.ones(SHAPE, bool)).read()
+    distance, score = rf.regression_residual(y, on=x).read()
     assert_same(score, distance / np.sqrt(x[0] ** 2 + 0.5), rtol=0.15)
 
 
@@ -130,7 +148,7 @@ def test_tail_threshold_finds_a_minority_that_otsu_misses():
     assert 2 < rf.tail_threshold(x).compute() < 6
 
 
-def test_soft_threshold():
-    found = pixels("soft_threshold(x, 2, steepness=2)", x=row([-1, 0, 1, 2, 6, 1e300, None]))
+def test_fuzzy_threshold():
+    found = pixels("fuzzy_threshold(x, 2, steepness=2)", x=row([-1, 0, 1, 2, 6, 1e300, None]))
     assert found == pytest.approx([0, 0, 0.2, 0.5, 0.9, 1, None])
-    assert pixels("soft_threshold(x, 0)", x=row([1])) == [None]
+    assert pixels("fuzzy_threshold(x, 0)", x=row([1])) == [None]

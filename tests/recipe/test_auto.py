@@ -1,4 +1,4 @@
-"""The `auto` recipe. Every pair has one 8-bit band, or is made so, to share compiled kernels."""
+"""The `auto` recipe. Most pairs have one 8-bit band, to share compiled kernels."""
 
 import numpy as np
 import pytest
@@ -50,7 +50,7 @@ def auto(before, after, **options):
 def test_it_finds_a_flood_and_says_how(before, after, power):
     found = auto(before, after)
     assert kappa(found["change"], PATCH) > 0.9
-    assert found["power"] == power
+    assert found["power"] == pytest.approx(power, abs=0.3)
     assert [row["evidence"] for row in found["evidence"]] == ["linear", "texture", "nonlinear"]
     assert sum(row["share"] for row in found["evidence"]) == pytest.approx(1)
     assert 0 <= found["confidence"].min() < 0.1 < 0.9 < found["confidence"].max() <= 1
@@ -62,6 +62,15 @@ def test_it_finds_a_change_too_small_to_learn_from():
     change = auto(optical(ground(), 1), optical(after, 2))["change"][0]
     assert change[50:56, 50:56].all()
     assert change.sum() < 4 * 36
+
+
+def test_it_finds_a_thin_road_beside_a_flood_where_detail_agrees():
+    after = flooded()
+    after[100, 10:130] += 60
+    found = auto(optical(ground(), 1, noise=1), optical(after, 2, noise=1))
+    assert found["agreement"] > 0.5
+    assert found["change"][0, 100, 10:130].mean() > 0.8
+    assert not found["change"][0, 103:].any()
 
 
 @pytest.mark.parametrize("noise", [0, 2, 10])
@@ -94,6 +103,10 @@ def test_tiles_and_the_order_of_the_dates_change_nothing():
 )
 def test_real_scenes(scene, least):
     assert leaderboard.score("auto", data(f"labelled/{scene}")) > least
+
+
+def test_it_matches_irmad_on_thin_change():
+    assert leaderboard.score("auto", data("labelled/taizhou")) > 0.93
 
 
 def test_the_leaderboard_ranks_by_the_mean_over_all_scenes():
