@@ -17,10 +17,13 @@ from rasterflow.extend import (
     WindowOp,
     fraction,
     from_grid,
+    grid_of,
     notice,
     operator,
+    scene_value,
     window,
 )
+from rasterflow.operators.masks import update_mask
 from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.ground import Ground, is_on_ground
 
@@ -42,13 +45,23 @@ def slope(dem: Bands) -> Bands:
         from_grid("ground distance", _painter(term), dem.nodes, gives=SINGLE) for term in range(3)
     ]
     op = WindowOp("slope", _steepness, 1)
-    return Bands.of(window(op, [*dem.nodes, *metric], gives=fraction(dem.type))).named(["slope"])
+    angles = Bands.of(window(op, [*dem.nodes, *metric], gives=fraction(dem.type)))
+    is_placed = scene_value(_check_placed, grid_of(*dem.nodes), gives=Bands.of(True).type)
+    return update_mask(angles, Bands.of(is_placed)).named(["slope"])
 
 
 @operator()
 def relief_mask(dem: Bands, *, max_slope: Angle = 15) -> Bands:
     """True where the ground is steeper than `max_slope` degrees, and so is hard to register."""
     return (slope(dem) > max_slope).named(["relief"])
+
+
+def _check_placed(grid: Grid) -> bool:
+    if grid.is_bare:
+        raise GridError("slope() needs the size of a pixel.", "Give a georeferenced DEM.")
+    if grid.crs is None:
+        notice("The DEM has no CRS, so slope() takes its pixel size to be in metres.")
+    return True
 
 
 def _rise(before: float, middle: float, after: float) -> float:
@@ -121,11 +134,7 @@ def _metric(across: Array, down: Array, angle: Array) -> Array:
 @functools.lru_cache(maxsize=64)
 def _uniform_metric(grid: Grid) -> Array | None:
     """The map's own metric, if its distances are those on the ground."""
-    if grid.is_bare:
-        raise GridError("slope() needs the size of a pixel.", "Give a georeferenced DEM.")
-    if grid.crs is None:
-        notice("The DEM has no CRS, so slope() takes its pixel size to be in metres.")
-    elif grid.crs.is_geographic:
+    if grid.crs and grid.crs.is_geographic:
         return None
     t, unit = grid.transform, grid.crs.units_factor[1] if grid.crs else 1
     angle = math.atan2(t.d, t.a) - math.atan2(t.e, t.b)

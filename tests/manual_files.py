@@ -45,7 +45,7 @@ def polygons():
         halves(name, **{"class": ["forest", "grassland"]})
 
 
-def regions():
+def methods():
     shutil.copy("after.tif", "2024.tif")
     halves("cover.gpkg", **{"class": ["forest", "grassland"]})
     for year, classes in ((2019, [[1, 1, 2]]), (2024, [[1, 2, 2]])):
@@ -101,5 +101,5 @@ def web_map():
 
 MAKERS = {
     f"{maker.__name__.replace('_', '-')}.md": maker
-    for maker in (polygons, regions, language, sensors, registration, hires, web_map)
+    for maker in (polygons, methods, language, sensors, registration, hires, web_map)
 }

@@ -70,3 +70,10 @@ def test_a_dem_needs_a_pixel_size_and_one_band(tmp_path, caplog):
         rf.slope(np.zeros((2, 3, 3)))
     assert rf.slope(dem(tmp_path, ROWS * 10, crs=None)).read()[0, 3, 3] == pytest.approx(45)
     assert "no CRS" in caplog.text
+
+
+def test_every_run_says_that_a_dem_has_no_crs(tmp_path, caplog):
+    path = write_raster(tmp_path / "dem.tif", np.ones((3, 3)), crs=None)
+    for _ in range(2):
+        rf.slope(path).read()
+    assert caplog.text.count("has no CRS") == 2

@@ -112,7 +112,8 @@ def surface():
     lines = [*python_names(rf), *python_names(extend), *command_lines(), *recipe_lines()]
     lines += [f"option {name}" for name in WriteOptions.__annotations__]
     lines += members("rasterflow.Assessment.classes[]", ClassAssessment)
-    lines += [f"rasterflow.Assessment.overall.{name}" for name in Estimate._fields]
+    shown = [name for name in ("estimate", "se", "interval") if hasattr(Estimate, name)]
+    lines += [f"rasterflow.Assessment.overall.{name}" for name in shown]
     for operator in built_in_operators():
         lines += arguments(f"operator {operator.name}", operator.function)
         lines += [f"operator {operator.name} of a collection" for _ in operator.variants]
