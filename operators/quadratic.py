@@ -21,7 +21,6 @@ from rasterflow.extend import (
 from rasterflow.operators.alteration import FIT_SIZE, decorrelating, moments
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.support.checks import one_band
-from rasterflow.operators.masks import update_mask
 from rasterflow.operators.support.sampling import Seed, sample_pixels
 from rasterflow.operators.support.type_rules import FLOAT64
 

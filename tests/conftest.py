@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import Result
-
 # Kernels are kept between runs, but apart from the user's own.
 os.environ.setdefault("RASTERFLOW_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
+# For xdist's workers: on busy cores, BLAS's waiting threads make small solves many times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(200_000)  # as on the command line: it shortens compiling
 
 
@@ -15,6 +15,7 @@ gc.set_threshold(200_000)  # as on the command line: it shortens compiling
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
     from rasterflow.cli.main import main
+    from tests.helpers import Result
 
     monkeypatch.chdir(tmp_path)
 

@@ -69,7 +69,7 @@ def sensors():
 
 def registration():
     place = {"crs": None, "transform": Affine.identity(), "rpcs": products.sensor()}
-    write_raster("raw.TIF", texture(200), **place)
+    write_raster("raw.TIF", texture(100), **place)
     Path("raw.IMD").write_text(products.imd_text(bands=["P"]))
     write_raster("dem.tif", np.full((9, 9), 300, "float32"), transform=north_up(500, 499e3, 5002e3))
     rf.orthorectify("raw.TIF", dem="dem.tif", height_offset=28).write("base.tif")
@@ -80,10 +80,10 @@ def hires():
     """A blue tarp appears. Its library is the one on the page."""
     (library,) = re.findall(r"```csv\n(.*?)```", (DOCS / "hires.md").read_text(), re.DOTALL)
     Path("materials.csv").write_text(library)
-    earlier = np.multiply.outer([0.8, 1.0, 1.2, 2.6], texture(160) / 10_000)
+    earlier = np.multiply.outer([0.8, 1.0, 1.2, 2.6], texture(96) / 10_000)
     later = earlier.copy()
     later[:, 40:48, 60:68] = np.array([0.31, 0.22, 0.12, 0.28])[:, None, None]
-    bands = later.reshape(4, 80, 2, 80, 2).mean(axis=(2, 4))
+    bands = later.reshape(4, 48, 2, 48, 2).mean(axis=(2, 4))
     for plain, product, codes, pixels, size in (
         ("pan_2023", "2023", "P", earlier.mean(axis=0), 10),
         ("pan_2024", "2024", "P", later.mean(axis=0), 10),

@@ -169,7 +169,9 @@ def open(source: Any, *, bands: str | Sequence[str] | None = None) -> Image:  # 
     location = argument_of(source, None).location
     if location and bands:
         location = location._replace(band_names=list(bands))
-    image: Image = wrapped(open_image(source, bands), Origin(location=location))
+    image: Image = wrapped(
+        open_image(source, bands), Origin(limits=_limits_of(source), location=location)
+    )
     return image
 
 

@@ -22,8 +22,8 @@ from rasterflow.assessment.tally import (
 from rasterflow.errors import DataError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.storage import Array
+from rasterflow.io.table_numbers import readings
 from rasterflow.io.tables import folded
-from rasterflow.io.tables_numbers import readings
 from rasterflow.io.vector_classes import code_of, coded
 from rasterflow.notices import notice
 

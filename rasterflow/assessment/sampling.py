@@ -74,7 +74,7 @@ def sample(
     return table.records()
 
 
-def allocation(areas: Array, pixels: Array, per_class: int | None, size: int | None) -> Array:
+def _allocation(areas: Array, pixels: Array, per_class: int | None, size: int | None) -> Array:
     """How many points each class gets. None gets more than it has pixels."""
     least = per_class or max(1, min(PER_CLASS, size // len(areas)) if size else PER_CLASS)
     counts: Array = np.minimum(least, pixels)
@@ -105,7 +105,7 @@ def _points(
     if not drawn:
         raise DataError("Every pixel of the map is masked.", "Check its nodata value.")
     pixels, areas = np.array([cells[code,] for code in drawn]).T
-    counts = allocation(areas, pixels.astype(int), per_class, size)
+    counts = _allocation(areas, pixels.astype(int), per_class, size)
     names = class_names(classes)
     for code, count, available in zip(drawn, counts, pixels, strict=True):
         if count == available:

@@ -51,7 +51,7 @@ class Command(click.Command):
             raise
 
 
-def with_options(*options: Callable[[Function], Function]) -> Callable[[Function], Function]:
+def _with_options(*options: Callable[[Function], Function]) -> Callable[[Function], Function]:
     def decorate(command: Function) -> Function:
         for option in reversed(options):
             command = option(command)
@@ -77,13 +77,6 @@ def pairs(words: Sequence[str]) -> dict[str, str]:
     return values
 
 
-def literal(text: str) -> object:
-    """A number or a boolean, if the text is one."""
-    if NUMBER.fullmatch(text):
-        return int(text) if text.lstrip("+-").isdigit() and len(text) < 20 else float(text)
-    return {"true": True, "false": False}.get(text, text)
-
-
 def _bounds(
     _context: click.Context, _option: click.Parameter, text: str | None
 ) -> list[str] | None:
@@ -103,7 +96,7 @@ quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress and n
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 
-computing: Callable[[Any], Any] = with_options(
+computing: Callable[[Any], Any] = _with_options(
     click.option("--grid", metavar="NAME", help="Use this input's pixels, not the finest input's."),
     click.option("--extent", type=click.Choice(get_args(Extent)), help="[default: intersection]"),
     click.option(
@@ -129,7 +122,7 @@ computing: Callable[[Any], Any] = with_options(
     quiet,
 )
 
-writing: Callable[[Any], Any] = with_options(
+writing: Callable[[Any], Any] = _with_options(
     click.option(
         "--dtype",
         metavar="TYPE",

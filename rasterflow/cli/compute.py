@@ -9,9 +9,10 @@ from rasterflow.api import values
 from rasterflow.api.expressions import expression
 from rasterflow.api.settings import Options
 from rasterflow.cli import arguments
-from rasterflow.cli.arguments import Command, literal, pairs
+from rasterflow.cli.arguments import Command, pairs
 from rasterflow.cli.terminal import reporting, say, shown
 from rasterflow.errors import ArgumentError
+from rasterflow.io.text import spelled_value
 
 _MOST_ROWS = 20
 
@@ -123,7 +124,7 @@ def _bound(recipe: str, bindings: tuple[str, ...], allow_urls: bool) -> Any:
 
 
 def _lazy(text: str, bindings: tuple[str, ...]) -> Any:
-    return expression(text, {name: literal(value) for name, value in pairs(bindings).items()})
+    return expression(text, {name: spelled_value(value) for name, value in pairs(bindings).items()})
 
 
 def _computing_only(options: dict[str, Any]) -> dict[str, Any]:

@@ -142,6 +142,6 @@ def _to_quick_look(geotiff: Path, draft: Path, layout: Layout) -> None:
 
 
 def _to_polygons(geotiff: Path, draft: Path, layout: Layout) -> None:
-    from rasterflow.io.polygons import write_polygons
+    from rasterflow.io.vector_tracing import write_polygons
 
     write_polygons(geotiff, draft, layout.tags)

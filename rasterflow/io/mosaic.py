@@ -38,7 +38,7 @@ class MosaicSink(Sink):
         content = digest(
             layout.content, str(tile_shape), str(sorted(layout.creation_options.items()))
         )
-        tiles = tiles_folder(self._target)
+        tiles = self._target.with_name(f"{target.name}.tiles")
         interrupted = (marker.parent for marker in tiles.glob(f"{content}-*/{_UNFINISHED}"))
         self._folder = next(interrupted, tiles / f"{content}-{secrets.token_hex(4)}")
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -118,7 +118,3 @@ class MosaicSink(Sink):
                 SubElement(source, "SrcRect", size, xOff="0", yOff="0")
                 SubElement(source, "DstRect", size | place)
         return ElementTree(root)
-
-
-def tiles_folder(target: Path) -> Path:
-    return target.with_name(f"{target.name}.tiles")

@@ -11,6 +11,7 @@ from rasterflow.notices import notice
 MOST_TEXT_BYTES = 64 << 20
 NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
+_INTEGER = re.compile(r"[-+]?[0-9]{1,19}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,6 +43,15 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
                 notice(f"{path} is not UTF-8, so it is read as Windows-1252. Check any accents.")
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file.", "Save it as plain text, in UTF-8.")
+
+
+def spelled_value(text: str) -> object:
+    """A number or a boolean, if the text spells one, and else the text."""
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if NUMBER.fullmatch(text):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _likely_encodings(content: bytes) -> list[str]:

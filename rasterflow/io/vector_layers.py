@@ -119,7 +119,7 @@ def _selected(label: str, layers: list[str], selectors: list[str]) -> tuple[str,
     return layers[0], [name for name in selectors if name]
 
 
-def is_plain_path(path: Path) -> bool:
+def _is_plain_path(path: Path) -> bool:
     """pyogrio parses a path as a URL, and so would lose part of one that holds `!` or `;`."""
     return not set(str(path)) & set("!;")
 
@@ -127,7 +127,7 @@ def is_plain_path(path: Path) -> bool:
 @contextmanager
 def _plainly_named(name: str) -> Iterator[str | Path]:
     path = Path(name).absolute()
-    if not path.exists() or is_plain_path(path):
+    if not path.exists() or _is_plain_path(path):
         yield path if path.exists() else name
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -9,14 +9,12 @@ from typing import Any, NamedTuple
 import yaml
 
 from rasterflow.errors import LimitError, RecipeError
-from rasterflow.io.text import NUMBER
+from rasterflow.io.text import spelled_value
 
 MOST_VALUES, MOST_DEPTH = 50_000, 32
 
 Place = tuple[str | int, ...]
 
-_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _QUOTE = "Put the whole value in single quotes, as in  change: 'a ? b : c'"
 _KEYWORD_VALUES = (("type",), ("dtype",), ("compress",))
 _TEXT_KEYS = ("name", "title", "description", "doc", "message", "when")
@@ -39,11 +37,7 @@ class Document(NamedTuple):
 
 def scalar(text: str) -> Any:
     """What unquoted text stands for."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    return float(text) if NUMBER.fullmatch(text) else text
+    return None if text.lower() in ("null", "~", "") else spelled_value(text)
 
 
 def read_document(text: str, label: str) -> Document:
