@@ -13,6 +13,7 @@ from rasterflow.cli.arguments import Command, pairs
 from rasterflow.cli.terminal import reporting, say, shown
 from rasterflow.errors import ArgumentError
 from rasterflow.io.text import spelled_value
+from rasterflow.notices import notice
 
 _MOST_ROWS = 20
 
@@ -41,11 +42,11 @@ def evaluate(
     rasterflow eval "ndvi(after) - ndvi(before)" before=2019.tif after=2024.tif -o change.tif
     rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
     """
-    if as_json and output is not None:
-        raise ArgumentError("--json is for printing.", "Leave it out, and write -o FILE.json.")
     with reporting(quiet=quiet) as progress:
         result = _lazy(text, bindings)
         if output is not None:
+            if as_json:
+                notice("--json is for printing. With -o, the extension picks the format.")
             result.write(output, progress=progress, **options)
             return
         if getattr(result, "is_spatial", False):
@@ -129,5 +130,5 @@ def _lazy(text: str, bindings: tuple[str, ...]) -> Any:
 
 def _computing_only(options: dict[str, Any]) -> dict[str, Any]:
     if any(options[name] not in (None, {}) for name in ("dtype", "nodata", "creation_options")):
-        raise ArgumentError("--dtype, --nodata and --co are for images.", "Leave them out.")
+        notice("--dtype, --nodata and --co are for images, and do not change what is printed.")
     return {name: value for name, value in options.items() if name in Options.__annotations__}

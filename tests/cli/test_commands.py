@@ -15,8 +15,8 @@ def inputs(tmp_path):
     write_raster(tmp_path / "far.tif", [[1.0, 2]], transform=north_up(left=600_000))
 
 
-def test_eval_writes_an_image_and_prints_nothing(cli):
-    assert cli("eval", "-a.nir * k", "a=two.tif", "k=2", "-o", "out.tif") == (0, "", "")
+def test_eval_writes_an_image_and_prints_no_result(cli):
+    assert cli("eval", "-a.nir * k", "a=two.tif", "k=2", "-o", "out.tif")[:2] == (0, "")
     assert read_raster("out.tif").tolist() == [[[-10, -18]]]
 
 
@@ -43,7 +43,6 @@ def test_bounds_are_given_joined_or_apart(cli, bounds):
         (["eval", "a - b", "a=two.tif", "b=far.tif"], "no overlap", "--extent union"),
         (["eval", "a", "two.tif"], "not NAME=VALUE", "a=scene.tif"),
         (["eval", "a", "a=two.tif", "--treads", "2"], "No such option", "--threads"),
-        (["eval", "a", "a=two.tif", "--json"], "for printing", "-o FILE.json"),
         (["eval", "ndvi(a)", "a=two.tif#B4,B5"], "no band `nir`", "FILE#blue"),
         (["run", "ssc", "--window", "5"], "No such option", "window=VALUE"),
         (["run", "ndvi(a)"], "not a recipe's name", "rasterflow eval"),
@@ -74,7 +73,8 @@ def test_describing_commands(cli):
     assert re.search(r"EPSG:32633.*b2 +nir +float64", cli("info", "two.tif").out, re.DOTALL)
 
 
-def test_options_for_images_are_not_ignored_for_a_number(cli):
+def test_an_option_that_has_no_effect_is_pointed_out(cli):
+    assert "for printing" in cli("eval", "mean(a)", "a=two.tif", "--json", "-o", "a.csv").err
     assert "for images" in cli("eval", "mean(a)", "a=two.tif", "--nodata", "0").err
 
 

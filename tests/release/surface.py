@@ -70,7 +70,8 @@ def member_names(kind):
     if issubclass(kind, Exception):
         return []
     names = ["()"] * (kind in _MADE_BY_USERS) + ["names"] * (kind is rf.Image)
-    for parent in kind.__mro__:
+    # What a Collection inherits only says to reduce it first.
+    for parent in [kind] if kind is rf.Collection else kind.__mro__:
         if parent.__module__.startswith("rasterflow"):
             own = [*vars(parent), *inspect.get_annotations(parent)]
             names += [name for name in own if name[0] != "_" and parent is not extend.Bands]
