@@ -85,9 +85,8 @@ class Scope:
             fix = f"`{name}` is a function: call it as {name}(…), or bind a value as {name}=…."
         else:
             known = [*self.values, *bands, *_CONSTANTS, "true", "false", "nodata"]
-            hint = (
-                f"Known names: {comma_list([*self.values, *bands])}. Bind another as {name}=FILE."
-            )
+            hint = f"Known names: {comma_list([*self.values, *bands])}. "
+            hint += f"Bind another as {name}=FILE; in a recipe, declare it."
             fix = suggest(name, known, hint)
         raise ExpressionError(f"`{name}` is not defined.", fix)
 

@@ -34,10 +34,10 @@ def read_summary(path: Path, given: Mapping[str, object], *, allow_urls: bool) -
                 f"this release reads {FORMAT_VERSION}.",
                 "Upgrade rasterflow.",
             )
-        if "expression" in summary:
+        if "recipe" not in summary and "versions" in summary:
             raise RecipeError(
-                f"{path} records an expression, not a recipe's run.",
-                "Give its expression and inputs to `rasterflow eval`.",
+                f"{path} is the provenance of one file, not a recipe's run.",
+                "Repeat it with `rasterflow eval` or `sample`, from what it lists.",
             )
         used: list[Definition] = []
         for entry in [*summary["used_recipes"], summary["recipe"]]:

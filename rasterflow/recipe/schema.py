@@ -19,6 +19,10 @@ _NOUNS = {
     "number": "a number",
     "null": "empty",
 }
+_EXAMPLES = {
+    "inputs": "Write each as in  before: {doc: The earlier image.}",
+    "parameters": "Write each as in  threshold: {type: number, default: 0.2}",
+}
 
 
 def check_shape(document: Document) -> None:
@@ -70,5 +74,6 @@ def _worded(fault: Any, document: Document) -> RecipeError:
     if fault.validator == "type":
         kinds = " or ".join(_NOUNS[kind] for kind in ([rule] if isinstance(rule, str) else rule))
         fix = "If it is an expression or text, put it in single quotes." if "text" in kinds else ""
+        fix = fix or (_EXAMPLES.get(place[0], "") if place and not place[2:] else "")
         return document.error(place, f"{what} must be {kinds}, not {shown}.", fix)
     return document.error(place, f"{what}: {fault.message[:200]}.")

@@ -67,6 +67,11 @@ def test_a_sidecar_follows_its_file_and_never_blocks_a_new_one(scene, tmp_path):
     assert record_of(target)["expression"] == "min(a)"
 
 
+def test_a_sidecar_is_not_taken_for_a_damaged_summary(cli, scene):
+    cli("eval", "max(a)", "a=in.tif", "-o", "a.csv")
+    assert "rasterflow eval" in cli("run", "a.csv.provenance.json", "-o", "again").err
+
+
 def test_python_calls_are_recorded_as_an_expression_that_gives_the_same_image(scene, tmp_path):
     a = rf.open(scene, bands=["r", "n"])
     shared = 1 - a.n / np.float32(2)

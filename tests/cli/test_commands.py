@@ -83,6 +83,12 @@ def test_a_recipe_in_this_folder_is_pointed_out(cli, tmp_path):
     assert "write mine.yaml" in cli("check", "mine").err
 
 
+def test_a_parameter_written_as_a_bare_value_is_shown_its_form(cli, tmp_path):
+    text = "{rasterflow: 1, name: r, parameters: {k: 0.2}, steps: {x: k}, outputs: [x]}"
+    (tmp_path / "r.yaml").write_text(text)
+    assert "{type: number, default: 0.2}" in cli("check", "r.yaml").err
+
+
 def test_info_lists_the_fields_of_a_table_or_a_layer(cli, tmp_path):
     (tmp_path / "t.csv").write_text("name;red\ntarp;0,5\ntile;\n")
     assert re.search(r"2 rows.*name +tarp, tile\nred +0.5\n", cli("info", "t.csv").out, re.DOTALL)
