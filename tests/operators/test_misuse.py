@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
+from rasterflow import extend
 
 
 @pytest.mark.parametrize(
@@ -25,3 +26,9 @@ def test_the_error_names_what_the_user_wrote(text, message):
 def test_an_index_with_constants_is_masked_on_stored_numbers_in_floats():
     image = rf.open(np.array([[[3000, 0.3]], [[1000, 0.1]]]), bands=["nir", "red"])
     assert rf.savi(image).read().ravel().tolist() == [None, pytest.approx(1.5 * 0.2 / 0.9)]
+
+
+def test_an_extension_cannot_take_over_a_symbol():
+    with pytest.raises(ValueError, match="exists already"):
+        extend.operator("my_plus", "+")(lambda a, b: a)
+    assert rf.expression("1 + 2").compute() == 3
