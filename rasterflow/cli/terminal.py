@@ -1,5 +1,6 @@
 """Everything that reaches the terminal. Results go to stdout; notices and progress to stderr."""
 
+import itertools
 import logging
 import re
 import sys
@@ -75,12 +76,10 @@ def reporting(*, quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
 
 def _explaining_the_wait() -> Callable[[Progress], None]:
     """A log has no use for a bar, but should say why a first run is slow."""
-    has_told = False
+    compiled = itertools.count(1)
 
     def advance(now: Progress) -> None:
-        nonlocal has_told
-        if now.activity == "compiling" and not has_told:
-            has_told = True
+        if now.activity == "compiling" and next(compiled) == 2:  # one alone is a short wait
             tell("Compiling kernels for this work. Later runs will load them.")
 
     return advance

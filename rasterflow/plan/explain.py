@@ -16,7 +16,7 @@ def explain(plan: Plan, resources: Resources) -> str:
     for output in plan.outputs.values():
         storage = output.storage
         bands = _count(len(output.bands), "band")
-        lines.append(f"Output {output.name}: {bands} of {storage.dtype}, nodata {storage.nodata}")
+        lines.append(f"Writes {output.name}: {bands} of {storage.dtype}, nodata {storage.nodata}")
         lines.append(f"  grid    {output.grid}")
     lines += [f"Notice: {notice}" for notice in plan.notices]
     passes = [step for step in plan.steps if isinstance(step, Pass)]
