@@ -18,7 +18,7 @@ from rasterflow.graph.grid import Grid
 from rasterflow.graph.names import display_names, words_of
 from rasterflow.graph.registry import OPERATORS, lookup_symbol
 from rasterflow.io.collections import is_collection, open_collection
-from rasterflow.io.opening import is_image, locate, open_image
+from rasterflow.io.opening import is_image, open_image
 from rasterflow.io.table_input import is_table, open_table
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.plan.alignment import Alignment
@@ -137,7 +137,9 @@ class Collection(LazyValue):
 
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
         super().__init__(open_collection(source, dates))
-        self._origin = Origin(location=locate(source) if dates is None else None)
+        self._origin = Origin(
+            location=argument_of(source, None).location if dates is None else None
+        )
 
     @property
     def dates(self) -> list[datetime.date | None]:

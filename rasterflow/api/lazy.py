@@ -48,10 +48,10 @@ class Lazy:
         job = Job({RESULT: self._result}, settings, {RESULT: encoding})
         if not job.images:
             check_suffix(target, VALUE_SUFFIXES, "a number or a table")
-        inputs = input_files(self._result, *self._origin.values.values(), *settings.alignment.like)
+        origin = self._origin if self._origin.work else as_expression(piece_of(self))
+        inputs = [*origin.files, *input_files(self._result, *settings.alignment.like)]
         overwrite = get("overwrite", False)
         with Staging(target.parent, [target.name], inputs, overwrite=overwrite) as staging:
-            origin = self._origin if self._origin.work else as_expression(piece_of(self))
             provenance = record(origin, options, settings)
             values = write_images(job, {RESULT: target}, staging, provenance)
             if not job.images:
@@ -87,7 +87,8 @@ class LazyValue(Lazy):
 def argument_of(given: object, value: object) -> Argument:
     """From what a caller gave, and what that was opened as."""
     if not isinstance(given, Lazy):
-        return Argument(value, locate(given))
+        location = locate(given)
+        return Argument(value, location and location.absolute())
     origin = origin_of(given)
     return Argument(value, origin.location, origin if origin.work or origin.call else None)
 

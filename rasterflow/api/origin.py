@@ -2,12 +2,15 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rasterflow.api.job import input_files
+from rasterflow.graph.collection import Collection
 from rasterflow.io.locations import Location
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 
@@ -22,6 +25,15 @@ class Argument(NamedTuple):
     """How it could be opened again."""
     made_by: "Origin | None" = None
     """Set if it is itself a result."""
+
+    @property
+    def files(self) -> list[str]:
+        """The local files behind it, a collection's STAC file and unopened scenes included."""
+        files = input_files(self.value)
+        if isinstance(self.value, Collection):
+            files += [scene.label for scene in self.value.scenes]
+            files += self.location.files if self.location else []
+        return list(dict.fromkeys(os.path.abspath(file) for file in files if os.path.isfile(file)))
 
 
 class Call:
@@ -52,6 +64,10 @@ class Origin(NamedTuple):
     @property
     def values(self) -> dict[str, object]:
         return {name: argument.value for name, argument in self.arguments.items()}
+
+    @property
+    def files(self) -> list[str]:
+        return [file for argument in self.arguments.values() for file in argument.files]
 
 
 def as_expression(last: Piece) -> Origin:

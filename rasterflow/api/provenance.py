@@ -11,13 +11,12 @@ import numpy as np
 import rasterio
 
 import rasterflow
-from rasterflow.api.job import input_files
 from rasterflow.api.origin import Argument, Origin
 from rasterflow.api.settings import Settings
 from rasterflow.api.values import as_json
 from rasterflow.graph.bands import Bands
-from rasterflow.graph.collection import Collection
-from rasterflow.io.gdal import is_gdal_name, public_name
+from rasterflow.io.gdal import public_name
+from rasterflow.io.opening import locate
 
 FORMAT_VERSION = 1
 
@@ -29,7 +28,7 @@ def record(origin: Origin, options: Mapping[str, Any], settings: Settings) -> di
     return {
         "rasterflow": FORMAT_VERSION,
         **_work(origin, is_outermost=True),
-        "options": _options(options, settings),
+        "options": _options(options, settings, origin),
         "versions": _versions(),
     }
 
@@ -72,14 +71,11 @@ def _parameter(value: object) -> object:
 
 def _input(argument: Argument) -> dict[str, Any]:
     """`paths` is empty for what cannot be opened again, such as an array."""
-    value, location, _ = argument
-    paths = location.files if location else []
-    scenes = value.scenes if isinstance(value, Collection) else ()
-    files = [*input_files(value), *(os.path.abspath(scene.label) for scene in scenes)]
+    location = argument.location
     return {
-        "paths": [public_name(p) if is_gdal_name(p) else os.path.abspath(p) for p in paths],
+        "paths": list(map(public_name, location.files if location else [])),
         "bands": location.band_names if location else None,
-        "files": [fingerprint(file) for file in files if os.path.isfile(file)],
+        "files": list(map(fingerprint, argument.files)),
     }
 
 
@@ -104,11 +100,11 @@ def is_digested_whole(size: int) -> bool:
     return size <= _PIECES * _PIECE_BYTES
 
 
-def _options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+def _options(options: Mapping[str, Any], settings: Settings, origin: Origin) -> dict[str, Any]:
     """Those that change a result, if they were given."""
-    alignment, grid = settings.alignment, options.get("grid")
+    alignment = settings.alignment
     described = {
-        "grid": public_name(os.fspath(grid)) if isinstance(grid, str | os.PathLike) else "",
+        "grid": _grid(options.get("grid"), origin),
         "extent": alignment.extent,
         "bounds": list(alignment.bounds or ()),
         "resampling": alignment.resampling,
@@ -120,6 +116,14 @@ def _options(options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     }
     given = {name for name, value in options.items() if value is not None}
     return {name: value for name, value in described.items() if name in given and value != {}}
+
+
+def _grid(grid: object, origin: Origin) -> str:
+    """An input's name, a path, or nothing for an image that cannot be opened again."""
+    if isinstance(grid, str) and grid in origin.arguments:
+        return grid
+    location = locate(grid)
+    return public_name(",".join(location.absolute().files)) if location else ""
 
 
 def _versions() -> dict[str, str]:

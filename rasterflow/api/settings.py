@@ -173,6 +173,8 @@ def _choice(name: str, value: Any, choices: Any) -> Any:
 
 
 def _named(grid: object, inputs: Mapping[str, object]) -> object:
+    if isinstance(grid, str) and not grid:  # as a summary has it, if it was an image in Python
+        raise ArgumentError("The grid has no name.", "Give --grid an input's name, or a file.")
     if (
         isinstance(grid, str)
         and grid.isidentifier()

@@ -89,7 +89,8 @@ def _scene(value: Any) -> Scene:
         return _item(value, "", None)
     location = locate(value)
     label = public_name(location.files[0]) if location else "an image"
-    image = functools.cache(lambda: open_image(value))
+    source = location.absolute() if location else value  # it may be opened from another folder
+    image = functools.cache(lambda: open_image(source))
     date = _date_in(Path(label).name) or image().bands[0].facts.get("date")
     return Scene(label, date or _date_in(Path(label).parent.name), image)
 
@@ -124,7 +125,7 @@ def _is_data(asset: Mapping[str, Any]) -> bool:
 def _resolved(href: str, base: str) -> str:
     if is_gdal_name(href):
         return href
-    return urljoin(base, href) if is_gdal_name(base) else os.path.join(os.path.dirname(base), href)
+    return urljoin(base, href) if is_gdal_name(base) else str(Path(base).parent.absolute() / href)
 
 
 def _asset(key: str, href: str, asset: Mapping[str, Any]) -> Iterator[Band]:

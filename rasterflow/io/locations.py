@@ -1,16 +1,31 @@
 """Paths as users give them. After `NAME=` they may stack files, and name their bands."""
 
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 from rasterflow.errors import ArgumentError
 from rasterflow.io.gdal import is_gdal_name
 
+_SUBDATASET_FILE = re.compile(r'(?<=[:"])[^:"/][^:"]*\.\w+(?=[:"]|$)')
+
 
 class Location(NamedTuple):
     files: list[str]
     band_names: list[str] | None
+
+    def absolute(self) -> "Location":
+        """One that names the same files from any folder."""
+        return self._replace(files=list(map(absolute_name, self.files)))
+
+
+def absolute_name(name: str) -> str:
+    if os.path.exists(name) or not is_gdal_name(name):
+        return os.path.abspath(name)
+    return _SUBDATASET_FILE.sub(
+        lambda m: os.path.abspath(m[0]) if os.path.isfile(m[0]) else m[0], name
+    )
 
 
 def as_path(value: object) -> Path:

@@ -63,11 +63,11 @@ class Staging:
                     other.submit(self._publish).result()
 
     def _check(self, target: Path) -> None:
+        if target.is_dir():
+            raise OutputError(f"{target} is a folder.", "Give a file's name.")
         for file in (target, *_sidecars(target)):
             if file.exists() and any(_is_same(file, name) for name in self._inputs):
                 raise OutputError(f"{file} is one of the inputs.", "Choose another output name.")
-        if target.is_dir():
-            raise OutputError(f"{target} is a folder.", "Give a file's name.")
         if os.path.lexists(target) and not self._overwrite:
             raise OutputError(
                 f"{target} exists already.",

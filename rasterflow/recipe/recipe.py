@@ -134,9 +134,8 @@ class BoundRecipe:
         job = self._job(merged, wanted_for(subjects, values) if report else {})
         targets = {name: folder / f"{name}.tif" for name in job.images}
         names = [*(t.name for t in targets.values()), SUMMARY_NAME, *([_REPORT_NAME] * report)]
-        inputs = input_files(
-            *self._origin.values.values(), *self._results.values(), *job.settings.alignment.like
-        )
+        inputs = input_files(*self._results.values(), *job.settings.alignment.like)
+        inputs += self._origin.files
         staging = Staging(folder, names, inputs, overwrite=merged.get("overwrite", False))
         summary = record(self._origin, merged, job.settings)
         with collecting() as notices, staging:

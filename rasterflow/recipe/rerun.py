@@ -12,7 +12,7 @@ from rasterio.crs import CRS
 from rasterflow.api.provenance import FORMAT_VERSION, fingerprint, is_digested_whole
 from rasterflow.errors import InputError, RecipeError
 from rasterflow.io.gdal import is_gdal_name, is_local
-from rasterflow.io.locations import Location
+from rasterflow.io.locations import Location, parse_location
 from rasterflow.io.text import read_text
 from rasterflow.notices import notice
 from rasterflow.recipe.definition import Definition
@@ -108,9 +108,8 @@ def _options(stored: Mapping[str, Any], recipe: Definition, allow_urls: bool) ->
         options["assume_crs"] = CRS.from_wkt(stored["assume_crs"])
     if "grid" in stored:
         options["grid"] = grid = str(stored["grid"])
-        if grid not in recipe.inputs:
-            options["grid"] = _location(
-                "grid", {"paths": [grid] * bool(grid), "bands": None, "files": []}, allow_urls
-            )
+        if grid and grid not in recipe.inputs:
+            described = {"paths": parse_location(grid).files, "bands": None, "files": []}
+            options["grid"] = _location("grid", described, allow_urls)
     options["creation_options"] = dict(stored.get("creation_options", {}))
     return options

@@ -8,7 +8,7 @@ import pytest
 import rasterio
 
 import rasterflow as rf
-from tests.helpers import assert_same, random_image, write_raster
+from tests.helpers import assert_same, north_up, random_image, read_raster, write_raster
 
 
 @pytest.fixture
@@ -98,3 +98,51 @@ def test_an_input_that_is_a_result_says_what_made_it(scene, tmp_path):
     made_by = record["inputs"]["after"]["made_by"]
     assert made_by["expression"] == "multiply(input1, 2)"
     assert made_by["inputs"]["input1"]["paths"] == [str(scene)]
+
+
+def test_inputs_stay_the_same_files_when_the_program_changes_folder(scene, tmp_path, monkeypatch):
+    for folder, value in (("first", 1), ("second", 2)):
+        (tmp_path / folder).mkdir()
+        write_raster(tmp_path / folder / "2024-06-01.tif", np.full((1, 1), value, "uint8"))
+    monkeypatch.chdir(tmp_path / "first")
+    names = ("2024-06-01.tif", "GTIFF_DIR:1:2024-06-01.tif")
+    both, scenes = rf.stack(*names), rf.Collection("*.tif")
+    monkeypatch.chdir(tmp_path / "second")
+    result = rf.stack(both, scenes.mosaic()).write("out.tif")
+    assert read_raster(result)[[0, 2]].ravel().tolist() == [1, 1]
+    paths = [path for each in record_of(result)["inputs"].values() for path in each["paths"]]
+    first = tmp_path / "first"
+    assert paths == [f"{first}/{names[0]}", f"GTIFF_DIR:1:{first}/{names[0]}", f"{first}/*.tif"]
+
+
+def test_a_run_on_another_files_grid_can_be_repeated_from_anywhere(cli, scene, monkeypatch):
+    write_raster("grid.tif", np.ones((4, 4), "uint8"), transform=north_up(20))
+    Path("copy.yaml").write_text(
+        "{rasterflow: 1, name: copy, inputs: {x: {}}, steps: {y: x}, outputs: [y]}"
+    )
+    cli("run", "copy.yaml", "x=in.tif", "--grid", "grid.tif", "-o", "first", "--no-report")
+    for earlier, folder in (("first", "second"), ("second", "third")):
+        monkeypatch.chdir(earlier)
+        assert cli("run", "summary.json", "-o", folder, "--no-report").code == 0
+    assert read_raster("third/y.tif").shape == (2, 4, 4)
+
+    rf.Recipe.load(scene.with_name("copy.yaml")).bind(x=scene).write(
+        "unnamed", grid=rf.open(scene) + 1, report=False
+    )
+    again = ("run", "unnamed/summary.json", "-o", "fourth", "--no-report")
+    assert "--grid" in cli(*again).err
+    assert cli(*again, "--grid", "x").code == 0
+
+
+def test_no_file_of_a_collection_is_replaced(cli, scene):
+    for year in (2020, 2021):
+        write_raster(f"{year}-01-01.tif", np.ones((1, 1), "uint8"))
+    item = {"id": "a", "stac_version": "1.0.0", "properties": {"datetime": "2020-01-01"}}
+    Path("item.json").write_text(json.dumps(item | {"assets": {"a": {"href": "in.tif"}}}))
+    for text, scenes, target in (
+        ('s.filter_date(start="2021-01-01").mosaic()', "20*.tif", "2020-01-01.tif"),
+        ("mean(s.mosaic())", "item.json", "item.json"),
+    ):
+        assert (
+            "one of the inputs" in cli("eval", text, f"s={scenes}", "-o", target, "--overwrite").err
+        )

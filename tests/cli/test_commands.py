@@ -60,6 +60,10 @@ def test_a_fault_exits_2_with_cause_and_fix_and_writes_nothing(cli, tmp_path, ar
     assert len(list(tmp_path.iterdir())) == 3
 
 
+def test_the_current_folder_is_not_taken_for_a_file(cli):
+    assert "is a folder" in cli("eval", "a", "a=two.tif", "-o", ".").err
+
+
 def test_explain_takes_an_expression_or_a_recipe(cli):
     assert "read    two.tif: nir\n" in cli("explain", "a.nir * 2", "a=two.tif").out
     assert "Passes: 2" in cli("explain", "ssc", "before=two.tif", "after=two.tif").out
