@@ -46,7 +46,7 @@ def raw(x: Bands) -> Bands:
 def _as_stored(band: Band) -> Band:
     facts = {key: value for key, value in band.facts.items() if key != "is_reflectance"}
     aside = tuple(map(_as_stored, band.aside))
-    return band._replace(node=band.stored or band.node, facts=facts, aside=aside)
+    return band._replace(node=band.stored or band.node, facts=facts | {"is_raw": True}, aside=aside)
 
 
 @operator()

@@ -111,6 +111,11 @@ def _from_qa(
     qa = next((band for band in x.bands + x.aside if "qa" in band.facts), None)
     layout = qa.facts["qa"] if qa and method in (None, "qa") else method
     if layout is None:
+        if any(band.facts.get("has_qa") for band in x.bands):
+            notice(
+                "This image does not carry its product's QA band, so clouds and shadows are judged "
+                "by brightness. To use that band, give the product before masking or resampling."
+            )
         return None
     if layout == "qa" or (qa is None and len(x) > 1):
         raise BandError(

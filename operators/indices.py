@@ -1,8 +1,8 @@
 """Spectral indices, as the Awesome Spectral Indices catalogue defines them.
 
-They find their bands by common name, and expect reflectance. A sensor product is converted.
-`evi`, `savi` and `msavi` would be wrong on stored numbers, so they refuse an integer image, and
-are masked where a band is 10 or more.
+They find their bands by common name, and expect reflectance. A sensor product is converted,
+unless it is given as `raw(x)`. `evi`, `savi` and `msavi` would be wrong on stored numbers, so they
+refuse an integer image, and are masked where a band is 10 or more.
 """
 
 from rasterflow import ArgumentError, BandError
@@ -28,7 +28,8 @@ def _band(x: Bands, name: str) -> Bands:
             band = x[_OTHER_NAMES.get(name, name)]
         except BandError:
             raise error from None
-    if "product" not in band.bands[0].facts:
+    facts = band.bands[0].facts
+    if "product" not in facts or "is_raw" in facts:
         return band
     from rasterflow.operators.reflectance import reflectance  # a plain file starts without it
 

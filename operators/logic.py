@@ -5,7 +5,7 @@ from typing import Any
 from rasterflow import ArgumentError
 from rasterflow.extend import Bands, PixelOp, PixelType, Signature, boolean, operator, pixel
 from rasterflow.operators.extremes import maximum
-from rasterflow.operators.masks import update_mask
+from rasterflow.operators.masks import is_nodata, update_mask
 from rasterflow.operators.support.named_classes import comparable
 from rasterflow.operators.support.type_rules import BOOL, gives_boolean, gives_range, precision_of
 
@@ -171,9 +171,7 @@ def _whole(symbol: str, *images: Bands) -> tuple[Bands, ...]:
 
 
 def _not_nodata(*images: Bands) -> tuple[Bands, ...]:
-    if any(image.is_spatial for image in images) and any(
-        image.constant and image.constant.value is None for image in images
-    ):
+    if any(image.is_spatial for image in images) and any(map(is_nodata, images)):
         raise ArgumentError(
             "A comparison with nodata is masked everywhere.", "Write is_masked(x) or is_valid(x)."
         )

@@ -13,6 +13,7 @@ from rasterflow.extend import (
     boolean,
     common_type,
     operator,
+    paired,
     pixel,
 )
 from rasterflow.operators.support.facts import keeping_facts
@@ -65,6 +66,12 @@ _MASK_LIKE = PixelOp(
 @operator("choose", "?:")
 def choose(test: Bands, a: Bands, b: Bands) -> Bands:
     """`test ? a : b`. Masked only where `test` or the chosen value is."""
+    if is_nodata(b):
+        test, a = paired(test, a)
+        return keeping_facts(a, lambda image: pixel(_CHOOSE, test, image, b))
+    if is_nodata(a):
+        test, b = paired(test, b)
+        return keeping_facts(b, lambda image: pixel(_CHOOSE, test, a, image))
     return pixel(_CHOOSE, test, a, b)
 
 
@@ -80,7 +87,7 @@ def where(x: Bands, test: Bands, value: Bands) -> Bands:
             "where(x, test, value) is Earth Engine's, and its second argument must be boolean.",
             "For NumPy's where(test, a, b), write test ? a : b.",
         )
-    if value.constant and value.constant.value is None:
+    if is_nodata(value):
         raise ArgumentError(
             "where() keeps `x` where `value` is masked, so nodata would change nothing.",
             "To mask, write update_mask(x, !test).",
@@ -127,6 +134,11 @@ def mask_like(x: Bands, *others: Bands) -> Bands:
     nodes = dict.fromkeys(node for other in others for node in other.nodes)
     joint = fold(lambda a, b: pixel(_MASK_LIKE, a, b), map(Bands.of, nodes))
     return keeping_facts(x, lambda image: pixel(_MASK_LIKE, image, joint).named(x.names))
+
+
+def is_nodata(x: Bands) -> bool:
+    """Whether it is the constant `nodata`."""
+    return x.constant is not None and x.constant.value is None
 
 
 def _named_as(x: Bands, result: Bands) -> Bands:

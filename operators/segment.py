@@ -20,6 +20,7 @@ from rasterflow.extend import (
     operator,
     region,
 )
+from rasterflow.operators.logic import logical_not
 from rasterflow.operators.masks import is_valid, mask_like
 from rasterflow.operators.support.checks import Size
 from rasterflow.operators.support.facts import keeping_facts
@@ -153,7 +154,8 @@ def connected_components(x: Bands, *, connectivity: Connectivity = 8) -> Bands:
 
     def labelled(node: Node) -> Node:
         band = Bands.of(node)
-        op, bands = _growing("connected_components", _components, band != 0, band)
+        is_object = logical_not(logical_not(band))  # `!= 0` would refuse named classes
+        op, bands = _growing("connected_components", _components, is_object, band)
         return region(op, bands, int(connectivity == 8), gives=_LABELS)
 
     return x.map(labelled)

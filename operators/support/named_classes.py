@@ -4,10 +4,15 @@ from rasterflow import ArgumentError
 from rasterflow.extend import Bands, paired, raster_inputs, scene_value
 from rasterflow.operators.extremes import maximum
 from rasterflow.operators.masks import update_mask
+from rasterflow.operators.support.facts import classes_of
+
+_LEAST_CODE_OF_A_NAME = 1_000_000
 
 
 def comparable(a: Bands, b: Bands) -> tuple[Bands, Bands]:
     """Both as they are, unless one holds the codes of names and the other does not."""
+    _check_not_foreign(a, b)
+    _check_not_foreign(b, a)
     if not any(node.type.named_from for node in (*a.nodes, *b.nodes)):
         return a, b
     pairs = list(zip(*paired(a, b), strict=True))
@@ -21,6 +26,16 @@ def check_code(named: Bands, number: float | None) -> None:
     first = named.type.named_from
     if first and number is not None and number < first and number != named.type.low:
         raise _mismatch()
+
+
+def _check_not_foreign(image: Bands, other: Bands) -> None:
+    """classify() numbers its classes itself, so its training polygons' codes never match."""
+    code = other.constant and other.constant.value
+    if code and classes_of(image) and image.type.high < _LEAST_CODE_OF_A_NAME <= code:
+        raise ArgumentError(
+            "This is the code of a name in another map, so they could never match.",
+            'Take the code from the image that is compared, as in x == class_code(x, "forest").',
+        )
 
 
 def _checked(named: Bands, other: Bands) -> Bands:
@@ -51,5 +66,6 @@ def _mismatch() -> ArgumentError:
         "One side holds classes that are named in text and the other holds numbers, "
         "so they could never match.",
         'Pick a class with class_code(x, "forest"), give the names numbers with '
-        'remap(x, ["forest", "water"], [1, 2]), or bind a numeric field.',
+        'remap(x, ["forest", "water"], [1, 2]), or bind a numeric field. '
+        "For any class at all, write is_valid(x).",
     )

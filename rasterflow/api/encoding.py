@@ -18,6 +18,7 @@ from rasterflow.io.stored import NODATA_TOLERANCE, has_float_marker
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "int64", "float32", "float64")
 
+_FOR_CODES = ("uint32", "int32", "int64", "float64")
 _FLOAT32_MAX = float(np.finfo(FLOAT32).max)
 _INT64_NODATA = -(2**53)  # rasterio sets nodata through a double, and garbles a larger integer
 _TO_FLOAT32 = PixelOp("to_float32", lambda x: x, lambda x: Signature.uniform(SINGLE, x))
@@ -44,6 +45,11 @@ def encode(name: str, image: Bands, encoding: Encoding | None) -> Encoded:
     if encoding is None:
         return Encoded(image.nodes, natural, ())
     dtype = _dtype(encoding.dtype) if encoding.dtype else _holding(natural.dtype, encoding.nodata)
+    if dtype.name not in _FOR_CODES and any(node.type.named_from for node in image.nodes):
+        raise OutputError(
+            f"The codes of named classes in {name} do not fit {dtype}.",
+            'Choose int32, or give the names numbers with remap(x, ["forest", "water"], [1, 2]).',
+        )
     storage = Storage(dtype, _nodata(dtype, encoding.nodata, image.type))
     if dtype.kind != "f":
         image = lookup("round")(image)
@@ -103,6 +109,7 @@ def _misfit(band: Bands, storage: Storage) -> Bands | None:
     (dtype, nodata), values = storage, band.type
     assert nodata is not None
     faults = []
+    band = band + 0 if values.named_from else band  # as plain numbers, which can be compared
     if dtype.kind != "f":
         low, high = int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
         wide = band if values.is_whole else lookup("double")(band)

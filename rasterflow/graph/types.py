@@ -119,8 +119,17 @@ def common_type(*types: PixelType) -> PixelType:
         return boolean(precision_of(types))
     if all(each.is_whole for each in types):
         whole = integer(min(t.low for t in types), max(t.high for t in types), precision_of(types))
-        return whole._replace(named_from=max(t.named_from for t in types))
+        return whole._replace(named_from=_named_from(types))
     return fraction(*types)
+
+
+def _named_from(types: Iterable[PixelType]) -> int:
+    """Codes may be mixed with one filler. With more numbers, they count as numbers too."""
+    first, numbers = 0, set()
+    for each in types:
+        first = max(first, each.named_from)
+        numbers |= {each.low} if each.named_from else {each.low, each.high}
+    return first if sum(number < first for number in numbers) <= 1 else 0
 
 
 class Signature(NamedTuple):

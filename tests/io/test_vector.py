@@ -75,6 +75,7 @@ def test_numerals_in_text_are_their_own_codes_and_never_merge(tmp_path, image, c
         "resample(c, to=x) == n",
         "c == x / 10",
         "c == wide",
+        'classify(x, c) == class_code(c, "crop")',
         "remap(c, [1, 2], [5, 6])",
     ],
 )
@@ -91,6 +92,26 @@ def test_names_are_compared_with_a_raster_of_their_codes_and_with_a_filler(tmp_p
     codes = rf.open(other).write(tmp_path / "codes.tif", grid=image)
     assert pixels("codes == c", c=c, codes=codes) == [False, None, True, True]
     assert pixels("mask_like(unmask(c) == 0, x)", c=c, x=image) == [False, True, False, False]
+
+
+def test_codes_with_a_filler_are_written_with_any_other_nodata(tmp_path, image):
+    c = write_features(tmp_path / "a.gpkg", TWO, c=["crop", "forest"]) + "#c"
+    codes = rf.unmask(c, -1).write(tmp_path / "codes.tif", grid=image, nodata=0)
+    assert pixels("codes < 0", codes=codes) == [False, True, False, False]
+
+
+def test_names_make_patches_and_may_be_replaced_by_numbers(tmp_path, image):
+    c = write_features(tmp_path / "a.gpkg", TWO, c=["crop", "forest"]) + "#c"
+    assert pixels("connected_components(resample(c, to=x))", c=c, x=image) == [1, None, 2, 2]
+    text = 'mask_like(remap(c, ["crop", "forest"], [1, 2], default=c), x) == 2'
+    assert pixels(text, c=c, x=image) == [False, None, True, True]
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_codes_are_not_written_in_a_type_that_would_change_them(tmp_path, image, dtype):
+    c = write_features(tmp_path / "a.gpkg", TWO, c=["crop", "forest"]) + "#c"
+    with pytest.raises(rf.OutputError, match="Choose int32"):
+        rf.open(c).write(tmp_path / "codes.tif", grid=image, dtype=dtype)
 
 
 @pytest.mark.filterwarnings("ignore:'crs' was not provided")

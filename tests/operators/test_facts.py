@@ -15,6 +15,7 @@ from tests.vectors import cells, write_features
         "update_mask(x, not cloud_mask(x))",
         "clip(x, x.red < 10001)",
         "mask_like(x, x.nir)",
+        "(x.red > 0 ? x : nodata)",
         'resample(x, to=x.red, method="bilinear")',
     ],
 )
@@ -25,10 +26,30 @@ def test_a_product_is_still_converted(tmp_path, step):
     assert pixels(f"raw({step}.red)", x=product) == [10_000]
 
 
+def test_bands_that_are_paired_in_another_order_keep_their_own_numbers(tmp_path):
+    product = landsat(tmp_path / "scene", B4=[[10_000]], B5=[[20_000]])
+    masked = 'x[["nir", "red"]] < 0 ? nodata : x[["red", "nir"]]'
+    assert pixels(f"raw({masked}).red", x=product) == [10_000]
+
+
+def test_an_index_of_raw_numbers_is_not_converted(tmp_path):
+    product = landsat(tmp_path / "scene", "L2SP", B4=[[10_000]], B5=[[20_000]])
+    assert_same(pixels("ndvi(raw(x))", x=product), [1 / 3])
+    assert_same(pixels("ndvi(reflectance(raw(x)))", x=product), [0.275 / 0.425])
+
+
+@pytest.mark.parametrize(("text", "is_told"), [("x", False), ("clip(x, x.red)", True)])
+def test_a_cloud_mask_says_when_the_qa_band_was_left_behind(tmp_path, caplog, text, is_told):
+    product = landsat(tmp_path / "scene", B4=[[10_000]], QA=[[0]])
+    rf.expression(f"cloud_mask({text})", x=product)
+    assert ("judged by brightness" in caplog.text) == is_told
+
+
 @pytest.mark.parametrize(
     ("step", "is_named"),
     [
         ("update_mask(cover, x > 0)", True),
+        ("x > 0 ? cover : nodata", True),
         ("resample(cover, to=x).sieve(min_size=2)", True),
         ("resample(cover, to=x).focal_mode()", True),
         ('resample(cover, to=x, method="bilinear")', False),

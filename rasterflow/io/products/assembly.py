@@ -48,6 +48,7 @@ def _described(path: Path) -> Description:
 def _opened(path: Path) -> Bands:
     product = _described(path)
     shared = {"product": product.title, "date": product.moment.date(), **product.facts}
+    shared["has_qa"] = any("qa" in listed.facts for file in product.files for listed in file.bands)
     main: list[Band] = []
     aside: list[Band] = []
     for file in product.files:
