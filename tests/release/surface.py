@@ -13,6 +13,7 @@ from rasterflow.cli.main import commands
 from rasterflow.graph.registry import OPERATORS
 from rasterflow.recipe.definition import load_definition
 from rasterflow.recipe.library import SHIPPED
+from tests.release.results import results
 
 RECORD = Path(__file__).with_name("surface.txt")
 _MADE_BY_USERS = (rf.Collection, rf.Limits)
@@ -109,7 +110,7 @@ def built_in_operators():
     ]
 
 
-def surface():
+def declared():
     lines = [*python_names(rf), *python_names(extend), *command_lines(), *recipe_lines()]
     lines += [f"option {name}" for name in WriteOptions.__annotations__]
     lines += members("rasterflow.Assessment.classes[]", ClassAssessment)
@@ -120,6 +121,10 @@ def surface():
         lines += [f"operator {operator.name} of a collection" for _ in operator.variants]
         lines += [f"symbol {symbol}" for symbol in operator.symbols]
     return set(lines)
+
+
+def surface():
+    return declared() | results(tuple(built_in_operators()))
 
 
 def recorded():

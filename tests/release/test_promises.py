@@ -9,7 +9,7 @@ import pytest
 import rasterflow as rf
 from rasterflow.graph.registry import OPERATORS
 from tests.helpers import write_raster
-from tests.release.surface import recorded, surface
+from tests.release.surface import declared, recorded, surface
 
 VERSION_1 = Path(__file__).with_name("version_1")
 
@@ -29,7 +29,7 @@ def test_no_public_name_or_argument_has_gone():
 )
 def test_a_loss_would_be_noticed(monkeypatch, owner, name, replacement, lost):
     monkeypatch.setattr(owner, name, replacement)
-    assert lost in recorded() - surface()
+    assert lost in recorded() - declared()
 
 
 def test_every_public_name_is_recorded():
