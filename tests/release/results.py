@@ -16,9 +16,10 @@ from tests.products import landsat, sensor, write_raw
 from tests.vectors import cells, read_features, write_features
 
 BANDS = ["blue", "green", "red", "nir", "swir1", "swir2"]
+PAIRS = "band_pairs(spectral_library(x, labels), pair_count=1)"
 # For operators that cannot take `x` for every operand. `x` has two bands, and `one` has one.
 CALLS = {
-    "band_pairs": "band_pairs(spectral_library(x, labels), pair_count=1)",
+    "band_pairs": PAIRS,
     "class_code": 'class_code(cover, "wood")',
     "convolve": 'convolve(x, kernel="sharpen")',
     "filter_date": 'filter_date(scenes, start="2024-01-01").mosaic()',
@@ -28,7 +29,7 @@ CALLS = {
     "moments_along": "moments_along(x, [1, 1])",
     "multiscale_mean": "multiscale_mean(x, windows=[1, 3])",
     "orthorectify": "orthorectify(unplaced, dem=0)",
-    "pair_differences": "pair_differences(x, band_pairs(spectral_library(x, labels), pair_count=1))",
+    "pair_differences": f"pair_differences(x, {PAIRS})",
     "percentile": "percentile(x, 5)",
     "proximity_filter": "proximity_filter(labels, max_distance=1)",
     "reflectance": "reflectance(product)",
