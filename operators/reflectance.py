@@ -29,7 +29,11 @@ _CALIBRATIONS = {"reflectance", "overhead_reflectance", "radiance", "uncalibrate
 
 @operator()
 def reflectance(
-    x: Bands, *, metadata: Bands | None = None, esun: Positive | list[Positive] | None = None
+    x: Bands,
+    *,
+    metadata: Bands | None = None,
+    esun: Positive | list[Positive] | None = None,
+    skip_plain: bool = False,
 ) -> Bands:
     """A sensor product's reflectance, about 0 to 1. What is converted already is left as it is.
 
@@ -40,9 +44,13 @@ def reflectance(
     `metadata`. Bands are matched by name, and the product's fill value is masked.
 
     `esun` gives each band's solar irradiance in W/(m² µm), in place of the built-in values.
+
+    With `skip_plain`, an image that is no product, or is `raw`, is passed on and not refused.
     """
     if metadata is not None:
         x = _described_by(x, metadata)
+    elif skip_plain and not any("product" in b.facts and "is_raw" not in b.facts for b in x.bands):
+        return x
     irradiances = [None] * len(x) if esun is None else for_each_band(x, esun, "esun")
     converted = list(map(_converted, x.bands, irradiances))
     aside = tuple(

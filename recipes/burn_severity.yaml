@@ -23,7 +23,7 @@ steps:
   dnbr: rename(earlier - later, "dnbr")
   change: dnbr >= threshold
   # 0 unburnt, 1 low, 2 moderate to low, 3 moderate to high, 4 high
-  severity: change * (1 + (dnbr >= 0.27) + (dnbr >= 0.44) + (dnbr >= 0.66))
+  severity: rename(change * (1 + (dnbr >= 0.27) + (dnbr >= 0.44) + (dnbr >= 0.66)), "severity")
   severity_areas: zonal_table(dnbr, severity)
 outputs: [dnbr, threshold, change, severity, severity_areas]
 report: {images: [first, second], score: dnbr, thresholds: [threshold]}

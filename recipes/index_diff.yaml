@@ -4,7 +4,8 @@ title: Index differencing
 description: >
   Subtracts a normalised difference index of the earlier image from that of the later: NDVI, unless
   other bands are named. Use `second=swir2` for burns (NBR), or `first=green second=nir` for water
-  (NDWI). It expects reflectance; give `normalize=true` for uncalibrated numbers.
+  (NDWI). It expects reflectance, and converts a sensor product; give
+  `normalize=true` for uncalibrated numbers.
 inputs:
   before: {type: image, doc: The earlier image.}
   after: {type: image, doc: The later image.}
@@ -25,8 +26,8 @@ parameters:
     doc: Change is a rise or fall of more than this. Otsu's method picks one if it is not given.
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 steps:
-  earlier: rename(before[[first, second]], "first", "second")
-  unaligned: rename(after[[first, second]], "first", "second")
+  earlier: rename(reflectance(before[[first, second]], skip_plain=true), "first", "second")
+  unaligned: rename(reflectance(after[[first, second]], skip_plain=true), "first", "second")
   later: "coregister ? coregister(unaligned, to=earlier) : unaligned"
   old: mask_like(earlier, earlier, later)
   unmatched: mask_like(later, earlier, later)

@@ -23,7 +23,7 @@ steps:
   earlier: mask_like(before, before, aligned)
   later: mask_like(aligned, before, aligned)
   chi_square: irmad(earlier, later, seed=seed)
-  magnitude: sqrt(chi_square)
+  magnitude: sqrt(chi_square).rename("magnitude")
   # Unchanged pixels lie about 1 away or more, so a lower threshold could only split rounding.
   threshold: max(otsu(magnitude), 1)
   change: magnitude > threshold

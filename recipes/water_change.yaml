@@ -33,7 +33,7 @@ steps:
   gained: index_before <= threshold < index_after and difference >= margin
   lost: index_after <= threshold < index_before and difference <= -margin
   change: gained or lost
-  sign: gained - lost
+  sign: rename(gained - lost, "sign")
   gained_hectares: hectares(gained)
   lost_hectares: hectares(lost)
 outputs:

@@ -9,6 +9,7 @@ from rasterflow.errors import ArgumentError
 from rasterflow.io.gdal import is_gdal_name
 
 _SUBDATASET_FILE = re.compile(r'(?<=[:"])[^:"/][^:"]*\.\w+(?=[:"]|$)')
+_RELATIVE_ARCHIVE = re.compile(r"(/vsi(zip|gzip|tar)/|(zip|gzip|tar)://)(?P<first>[^/!]+)")
 
 
 class Location(NamedTuple):
@@ -23,6 +24,8 @@ class Location(NamedTuple):
 def absolute_name(name: str) -> str:
     if os.path.exists(name) or not is_gdal_name(name):
         return os.path.abspath(name)
+    if (archive := _RELATIVE_ARCHIVE.match(name)) and os.path.exists(archive["first"]):
+        return archive[1] + os.path.abspath(archive["first"]) + name[archive.end() :]
     return _SUBDATASET_FILE.sub(
         lambda m: os.path.abspath(m[0]) if os.path.isfile(m[0]) else m[0], name
     )

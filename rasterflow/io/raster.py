@@ -20,6 +20,7 @@ from rasterflow.graph.source import Reader, Source
 from rasterflow.graph.storage import Array
 from rasterflow.io.archives import archive_of, inside_archive
 from rasterflow.io.gdal import GDAL_ERRORS, open_input, public_name, reason, retrying
+from rasterflow.io.locations import absolute_name
 from rasterflow.io.soundness import check_sound, files_behind
 from rasterflow.io.stored import describe_band, has_float_marker, mask_near_nodata
 from rasterflow.io.tiff_reader import TiffReader, direct_layout
@@ -35,7 +36,7 @@ class RasterFile(Source):
     """`alpha_is_data` reads a band that is tagged as alpha like any other."""
 
     def __init__(self, name: str, dataset: Any, *, alpha_is_data: bool = False) -> None:
-        self.name = os.path.abspath(name) if os.path.exists(name) else name
+        self.name = absolute_name(name)
         self.label = public_name(name)
         self.driver: str = dataset.driver
         check_sound(dataset, self.label)

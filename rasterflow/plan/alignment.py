@@ -71,7 +71,8 @@ def cut(grid: Grid, area: Grid | None) -> Grid:
     if inside.is_empty:
         bounds = " ".join(f"{edge:.10g}" for edge in area.bounds)
         raise GridError(
-            f"The bounds {bounds} have no overlap with the grid of {grid}.",
+            f"The bounds {bounds} have no overlap with the grid of {grid}, "
+            "or hold no pixel's centre.",
             f"Give left, bottom, right and top in the result's CRS ({area.crs_name}).",
         )
     return grid[inside]

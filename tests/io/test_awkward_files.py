@@ -1,6 +1,7 @@
 """Whatever an agency or a GIS saved reads as GDAL reads it, or is refused with the cause."""
 
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,6 +120,20 @@ def test_zips_and_vrts(tmp_path):
     (tmp_path / "outer.vrt").write_text((tmp_path / "a.vrt").read_text().replace("a.tif", "a.vrt"))
     with pytest.raises(rf.OutputError, match="one of the inputs"):
         rf.open(tmp_path / "outer.vrt").write(path, overwrite=True)
+
+
+@pytest.mark.parametrize(
+    "name", ["GTIFF_DIR:1:a.tif", "/vsizip/a.zip/a.tif", "zip://./a.zip!a.tif"]
+)
+def test_a_relative_name_keeps_its_file_when_the_folder_changes(tmp_path, monkeypatch, name):
+    images = []
+    for value in (1, 2):
+        (tmp_path / str(value)).mkdir()
+        monkeypatch.chdir(tmp_path / str(value))
+        with zipfile.ZipFile("a.zip", "w") as archive:
+            archive.write(write_raster(Path("a.tif"), [[float(value)]]))
+        images.append(rf.open(name))
+    assert [image.read().item() for image in images] == [1, 2]
 
 
 def test_a_products_band_file_alone_is_noticed(tmp_path, caplog):

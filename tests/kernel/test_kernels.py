@@ -52,7 +52,14 @@ def test_a_helper_process_leaves_kernels_in_the_cache(tmp_path, monkeypatch):
 
 
 def test_compiling_is_reported_only_when_it_happens(tmp_path):
-    command = [sys.executable, "-m", "rasterflow", "eval", "mean(focal_max(a))", f"a={tmp_path}/a.tif"]
+    command = [
+        sys.executable,
+        "-m",
+        "rasterflow",
+        "eval",
+        "mean(focal_max(a))",
+        f"a={tmp_path}/a.tif",
+    ]
     write_raster(tmp_path / "a.tif", [[1.0]])
     settings = {"env": environment(RASTERFLOW_CACHE=str(tmp_path)), "capture_output": True}
     first, second = (subprocess.run(command, check=True, **settings).stderr for _ in range(2))

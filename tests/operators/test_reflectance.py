@@ -42,6 +42,13 @@ def test_landsat_level_1_is_converted_once(tmp_path):
     assert pixels("reflectance(x).qa", x=x) == [8, None]
 
 
+def test_index_diff_converts_a_product_but_not_its_raw_numbers(tmp_path):
+    product = landsat(tmp_path, B4=[10000], B5=[20000])  # reflectances of 0.2 and 0.6
+    with_stored_numbers = rf.raw(product)
+    bound = rf.Recipe.load("index_diff").bind(before=with_stored_numbers, after=product)
+    assert bound["difference"].read().item() == pytest.approx(0.4 / 0.8 - 10000 / 30000)
+
+
 def test_level_2_is_not_scaled_again_or_by_the_sun(tmp_path):
     x = landsat(tmp_path, "L2SP", B4=[10000, 0])
     for text in ("reflectance(x)", "reflectance(raw(x))", "reflectance(x, metadata=x)"):
