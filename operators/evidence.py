@@ -1,14 +1,12 @@
 """Joining several signs of change, and cutting them where change is the smaller part."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 
 from rasterflow.extend import (
     Array,
     Bands,
-    Check,
     LazyTable,
     PixelOp,
     Table,
@@ -17,11 +15,10 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.covariance import projected
+from rasterflow.operators.support.checks import Positive
 from rasterflow.operators.support.distribution import Distribution
 from rasterflow.operators.support.sampling import sample_pixels
 from rasterflow.operators.threshold import threshold_by
-
-Positive = Annotated[float, Check(lambda value: value > 0, "above 0")]
 
 _LEAST_TYPICAL = 0.2
 _STRONGEST = 0.05  # of the pixels

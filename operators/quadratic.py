@@ -53,15 +53,15 @@ def regression_residual(
 
 
 @operator()
-def class_probability(x: Bands, labels: Bands, *, seed: Seed = 0) -> Bands:
-    """The probability that a pixel is in a class, learnt from rough labels by its bands alone.
+def class_probability(x: Bands, guess: Bands, *, seed: Seed = 0) -> Bands:
+    """The probability that a pixel is in a class, by its bands alone, learnt from a rough map.
 
-    `labels` runs from 0, surely outside the class, through 0.5, which teaches nothing, to 1. It may
+    `guess` runs from 0, surely outside the class, through 0.5, which teaches nothing, to 1. It may
     be boolean, and masked where unknown. The model is a logistic regression on the bands and their
-    products: too simple to learn the labels' mistakes, so it corrects them. Give bands whose
+    products: too simple to learn the map's mistakes, so it corrects them. Give bands whose
     variance is near 1, as from `whiten`.
     """
-    taught = Bands.of([_checked(x), one_band(labels, "`labels`")])
+    taught = Bands.of([_checked(x), one_band(guess, "`guess`")])
     terms = scene_value(_logistic, sample_pixels(taught, size=FIT_SIZE, seed=seed))
     signature = Signature(fraction(x.type), (FLOAT64,) * (len(x) + 1))
     op = PixelOp("class_probability", _probability, lambda *_: signature)

@@ -53,22 +53,24 @@ steps:
   backward: regression_residual(old, on=new, within=stable)
   nonlinear: hypot(forward.score, backward.score)
 
-  # A shift of under a pixel leaves a misfit where both dates have an edge. Real change leaves more
-  # than that, under the line and the curve alike.
-  misfit: min(linear, max(forward.distance, backward.distance))
-  beyond_shift: misfit > 1.5 * min(local_contrast(old), local_contrast(new)) + 0.3
+  # Noise, or a shift of under a pixel, leaves a misfit in step with the contrast that both dates
+  # have. Real change leaves more, under the line and the curve alike. Below 0.3 it is negligible.
+  misfit: min(linear, max(forward.distance, backward.distance)) - 0.3
+  contrast: min(local_contrast(old), local_contrast(new))
 
-  # The first map. Its bar is at least 1.5 times the typical evidence, which noise does not reach.
+  # The first map. Evidence is capped at 5 times the typical, so that a few extremes, such as clouds,
+  # cannot lift the bar over all other change. The bar is at least 1.5, which noise does not reach.
   signs: rename(stack(linear, texture, nonlinear), ["linear", "texture", "nonlinear"])
-  fused: "beyond_shift ? fuse_evidence(signs) : min(fuse_evidence(signs), 1)"
+  fused: "min(fuse_evidence(signs), misfit > 2.5 * contrast ? 5 : 1)"
   strength: multiscale_mean(fused, windows=[5, 19])
   bar: max(tail_threshold(strength), 1.5)
   first: fuzzy_threshold(strength, bar)
 
   # Twice, learn from the map which pairs of values mean change, and pool that over neighbours.
-  # Enough of the first map is kept to pass the lowest cut, for change too rare to be learnt.
+  # The better the agreement, the less is pooled. Enough of the first map is kept to pass the
+  # lowest cut, for change too rare to be learnt.
   patches: |
-    def pooled(x) = agreement**2 * x + (1 - agreement**2) * multiscale_mean(x, windows=[1, 5, 19])
+    def pooled(x) = agreement * x + (1 - agreement) * multiscale_mean(x, windows=[1, 5, 19])
     def cut(x) = fuzzy_threshold(x, max(otsu(x), 0.1))
     def refined(map) = cut(0.85 * pooled(class_probability(stack(old, new), map)) + 0.15 * first)
     refined(refined(first))
@@ -76,7 +78,7 @@ steps:
   # Pooling loses thin change, so outliers of the linear evidence count alone. The noise is judged
   # by the lower half, which change does not reach: the bar is two quartile steps above the median.
   pixel_bar: max(median(linear) * (median(linear) / max(percentile(linear, 25), 0.01)) ** 2, 1.5)
-  outliers: "beyond_shift ? agreement * fuzzy_threshold(linear, pixel_bar) : 0"
+  outliers: "misfit > 1.5 * contrast ? agreement * fuzzy_threshold(linear, pixel_bar) : 0"
 
   confidence: 1 - (1 - patches) * (1 - outliers)
   threshold: 0.5

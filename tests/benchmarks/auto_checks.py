@@ -20,18 +20,45 @@ ALTERATIONS = {
     "Flipped both ways": lambda *images: [x[:, ::-1, ::-1] for x in images],
     "Gains of 0.5 and 3": lambda a, b, truth: (a / 2, b * 3, truth),
     "A tenth cut from each side": lambda *images: [cropped(x) for x in images],
+    "Half the resolution": lambda a, b, truth: (halved(a), halved(b), truth[:, 1::2, 1::2]),
+    "A cloud over 0.5% of the later date": lambda a, b, truth: (a, *clouded(b, truth)),
+    "Misregistered by a pixel": lambda a, b, truth: (a[..., 1:], b[..., :-1], truth[..., 1:]),
 }
 SETTINGS = {
-    "speckle / 0.04": ["speckle / 0.03", "speckle / 0.05"],
-    "windows=[5, 19]": ["windows=[3, 13]", "windows=[7, 27]"],
-    "agreement ** 2 / 2": ["0", "agreement ** 2"],
-    "refined(refined(first))": ["first"],
+    "1 - speckle_before * speckle_after": ["1 - sqrt(speckle_before * speckle_after)", "0.5"],
+    "5, 19": ["3, 13", "7, 27"],
+    "max(tail_threshold(strength), 1.5)": ["max(tail_threshold(strength), 1.7)"],
+    "? 5 : 1": ["? 4 : 1", "? 7 : 1"],
+    "2.5 * contrast": ["1.5 * contrast"],
+    "** 2": ["** 1.5", "** 3"],
+    "refined(refined(first))": ["refined(first)", "first"],
+    "(1 - outliers)": ["1"],
 }
 
 
 def cropped(image):
     rows, columns = (side // 10 for side in image.shape[1:])
     return image[:, rows:-rows, columns:-columns]
+
+
+def halved(image):
+    bands, rows, columns = image.shape
+    even = image[:, : rows // 2 * 2, : columns // 2 * 2]
+    return even.reshape(bands, rows // 2, 2, columns // 2, 2).mean(axis=(2, 4))
+
+
+def clouded(image, truth):
+    """With an unlabelled patch that is twice as bright as anything else."""
+    rows, columns = (side // 14 for side in image.shape[1:])
+    patch = np.s_[:, -2 * rows : -rows, columns : 2 * columns]
+    image, truth = image.copy(), truth.copy()
+    image[patch], truth[patch] = 2 * image.max(axis=(1, 2), keepdims=True), 255
+    return image, truth
+
+
+def with_quarters(image):
+    halves = np.array_split(image, 2, axis=1)
+    return [image, *(part for half in halves for part in np.array_split(half, 2, axis=2))]
 
 
 def change(before, after, recipe=RECIPE):
@@ -79,7 +106,9 @@ def main():
 
     print("| Check | Mean kappa | Most that a scene moves |\n| --- | --- | --- |")
     show("As shipped", shipped)
-    alarms = [false_alarms(image) for scene in scenes for image in scene[:2]]
+    alarms = [
+        false_alarms(x) for scene in scenes for date in scene[:2] for x in with_quarters(date)
+    ]
     for name, alter in ALTERATIONS.items():
         show(name, kappas([alter(*scene) for scene in scenes]))
     results = [shipped]

@@ -35,7 +35,7 @@ def test_no_speckle(image):
     assert rf.speckle(image.astype(float)).compute() == 0
 
 
-@pytest.mark.parametrize("power", [0, 0.5])
+@pytest.mark.parametrize("power", [0, 1e-12, 1e-7, 0.5])
 def test_power_transform_is_box_cox(power):
     x = random_image(0, SHAPE, "float64")
     expected = special.boxcox((as_nan(x) / x.mean() + 0.1) / 1.1, power)

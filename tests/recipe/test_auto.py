@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import rasterflow as rf
-from tests.benchmarks import leaderboard
+from tests.benchmarks import auto_checks, leaderboard
 from tests.helpers import assert_same, kappa
 from tests.shared import data
 
@@ -73,6 +73,14 @@ def test_it_finds_a_thin_road_beside_a_flood_where_detail_agrees():
     assert not found["change"][0, 103:].any()
 
 
+def test_a_small_bright_cloud_does_not_hide_a_flood():
+    before, after, truth = (
+        rf.open(data(f"labelled/sar_bern/{name}")).read() for name in leaderboard.FILES
+    )
+    after, truth = auto_checks.clouded(after // 2, truth)
+    assert kappa(auto(before, after)["change"], truth) > 0.8
+
+
 @pytest.mark.parametrize("noise", [0, 2, 10])
 def test_noise_gain_and_a_shift_are_no_change(noise):
     moved = ndimage.shift(ground(), (0.5, -0.4), order=1, mode="nearest")
@@ -82,6 +90,12 @@ def test_noise_gain_and_a_shift_are_no_change(noise):
 
 def test_speckle_alone_is_no_change():
     assert auto(radar(ground(), 1), radar(ground(), 2))["change"].mean() < 0.01
+
+
+def test_noise_that_the_logarithm_magnifies_does_not_mark_all_dark_water():
+    image = rf.open(data("labelled/sar_yellow_river_c/after.tif")).read()[0, :300]
+    noises = np.random.default_rng(1).normal(0, 0.2 * image.std(), (2, *image.shape))
+    assert auto(image + noises[0], image + noises[1])["change"].mean() < 0.02
 
 
 @pytest.mark.parametrize("image", [ground(), np.zeros(SHAPE)], ids=["fields", "constant"])
