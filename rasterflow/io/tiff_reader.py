@@ -7,7 +7,6 @@ or damaged file gets its handling.
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import deflate
@@ -18,11 +17,11 @@ from rasterflow.graph.source import Reader
 from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
 from rasterflow.io.gdal import block_place
-from rasterflow.kernel.native import Native, native_distinct
+from rasterflow.io.tiff_rows import SCRATCH_LENGTH, splitter
 
 _OUR_BYTE_ORDER = {"little": b"II", "big": b"MM"}[sys.byteorder]
 _FIRST = np.array([0])
-_BATCH_BYTES = 1 << 20
+_BATCH_BYTES = 2 << 20
 LEAST_FILE_BYTES = 16 << 20  # a smaller file is not worth loading a kernel for
 _LEAST_BLOCK_BYTES = 32 << 10  # below this, the cost of each call outweighs the gain
 _DEFLATED = ({"COMPRESSION": "DEFLATE"}, {"COMPRESSION": "DEFLATE", "PREDICTOR": "2"})
@@ -70,37 +69,6 @@ def direct_layout(path: str, dataset: Any) -> TiffLayout | None:
         return layout if file.read(2) == _OUR_BYTE_ORDER else None
 
 
-@cache
-def _splitter(stride: int, holds_differences: bool) -> Native:
-    """With the stride compiled in, the loop vectorises."""
-
-    def split(
-        rows: Array, columns: tuple[int, int], samples: Array, out: Array, place: tuple[int, int]
-    ) -> None:
-        for row in range(len(rows)):
-            for band in range(len(samples)):
-                source = rows[row, columns[0] * stride + samples[band] :]
-                target = out[band, place[0] + row, place[1] :]
-                for column in range(columns[1] - columns[0]):
-                    target[column] = source[column * stride]
-
-    def sum_and_split(
-        rows: Array, columns: tuple[int, int], samples: Array, out: Array, place: tuple[int, int]
-    ) -> None:
-        for row in range(len(rows)):
-            for band in range(len(samples)):
-                total = np.uint64(0)
-                for column in range(columns[0]):
-                    total += rows[row, column * stride + samples[band]]
-                source = rows[row, columns[0] * stride + samples[band] :]
-                target = out[band, place[0] + row, place[1] :]
-                for column in range(columns[1] - columns[0]):
-                    total += source[column * stride]
-                    target[column] = total  # wraps, as the differences did
-
-    return native_distinct(sum_and_split if holds_differences else split)
-
-
 class _IrregularError(Exception):
     """A block is not stored as its layout says."""
 
@@ -110,7 +78,8 @@ class TiffReader:
         self._layout = layout
         self._gdal = through_gdal
         self._bits = np.dtype(f"u{layout.dtype.itemsize}")
-        self._split = _splitter(layout.samples, layout.holds_differences)
+        self._split = splitter(layout.samples, layout.holds_differences)
+        self._scratch = np.empty(SCRATCH_LENGTH, self._bits)
         rows = max(1, _BATCH_BYTES // layout.row_bytes)
         self._batch = np.empty((rows, layout.block[1] * layout.samples), self._bits)
         self._file: Any = None
@@ -140,9 +109,10 @@ class TiffReader:
         for block, start, size in self._runs(band, rect):
             part = block & rect
             rows, columns = part.slices_in(block)
+            span = columns.start, columns.stop
             top, left = part.top - rect.top, part.left - rect.left
             for batch in stored_rows(start, size, rows):
-                self._split(batch, (columns.start, columns.stop), samples, out, (top, left))
+                self._split(batch, span, samples, out, (top, left), self._scratch)
                 top += len(batch)
 
     def _runs(self, band: int, rect: Rect) -> list[tuple[Rect, int, int]]:

@@ -68,7 +68,7 @@ def burned(layer: Layer, fields: list[str]) -> Bands:
     return Bands([band(field) for field in fields] or [band(None)])
 
 
-def _field_numbers(column: Array, label: str) -> tuple[np.ma.MaskedArray, dict[int, str]]:
+def _field_numbers(column: Array, label: str) -> tuple["np.ma.MaskedArray", dict[int, str]]:
     """A field as numbers, masked where it is empty; and the names by code, if it is text."""
     classes: dict[int, str] = {}
     if column.dtype.kind in "OU" and all(v is None or isinstance(v, str) for v in column):
@@ -82,7 +82,7 @@ def _field_numbers(column: Array, label: str) -> tuple[np.ma.MaskedArray, dict[i
     return np.ma.array(np.where(is_empty, 0, column), mask=is_empty), classes
 
 
-def _type_of(numbers: np.ma.MaskedArray) -> PixelType:
+def _type_of(numbers: "np.ma.MaskedArray") -> PixelType:
     """Goes by the values, as Shapefiles and fields with gaps hold whole numbers as floats."""
     known = numbers.compressed()
     if known.dtype.kind == "f" and ((known % 1).any() or abs(known).max() > _EXACT_IN_FLOAT64):

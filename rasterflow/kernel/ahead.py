@@ -5,15 +5,18 @@ cache, so one that fails or falls behind costs nothing.
 """
 
 import pickle
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from rasterflow.cache_folder import cache_folder
 from rasterflow.kernel.loader import load, uncompiled
 from rasterflow.kernel.source import KernelSource
+
+if TYPE_CHECKING:
+    import subprocess
 
 _KERNELS_PER_PROCESS = 4  # starting numba takes about as long as compiling three
 _MOST_HELPERS = 4  # each takes about 200 MiB
@@ -43,7 +46,9 @@ def serve() -> None:
         load(source)
 
 
-def _start(sources: Sequence[KernelSource]) -> subprocess.Popen[bytes]:
+def _start(sources: Sequence[KernelSource]) -> "subprocess.Popen[bytes]":
+    import subprocess
+
     import cloudpickle
 
     with tempfile.TemporaryFile() as work:

@@ -96,6 +96,14 @@ def test_every_layout_reads_as_gdal_reads_it(tmp_path, monkeypatch, layout, is_d
     assert_same(image[[2, 0]].read(tile_size=100), read_raster(path)[[2, 0]], rtol=0)
 
 
+@pytest.mark.parametrize("count", [8, 9])
+def test_one_of_many_interleaved_bands_is_picked_out(tmp_path, monkeypatch, count):
+    monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
+    values = random_image(0, (count, 40, 530), masked=0).data
+    path = write_raster(tmp_path / "in.tif", values, tiled=True, blockxsize=512)
+    assert np.array_equal(rf.open(path)[7].read(((3, 40), (5, 530)))[0], values[7, 3:, 5:])
+
+
 @pytest.mark.parametrize("dtype", ["int8", "int32", "float32", "float64"])
 def test_stored_differences_wrap_as_gdal_wraps_them(tmp_path, monkeypatch, dtype):
     monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)

@@ -7,6 +7,7 @@ import pytest
 
 import rasterflow as rf
 from rasterflow.execute.linked import kernels_of
+from rasterflow.io.tiff_rows import splitter
 from rasterflow.kernel import ahead
 from rasterflow.kernel.compiler import to_llvm
 from rasterflow.kernel.loader import _linker, uncompiled
@@ -41,6 +42,13 @@ def test_every_stage_of_the_common_work_vectorises(text):
     vector_work = r"(f?add|f?sub|f?mul|fdiv|[if]cmp|select|call)[ \w]* <(vscale x )?\d+ x "
     for source in sources(text, x=random_image(0, (2, 4, 4))):
         assert re.search(vector_work, to_llvm(source)[0]), source.text
+
+
+@pytest.mark.parametrize("stride", [3, 4])
+def test_splitting_interleaved_bands_vectorises(stride):
+    kinds = ("2H", (int, int), "1l", "3H", (int, int), "1H")
+    text = to_llvm(splitter(stride, False)._source(kinds))[0]
+    assert re.search(rf"shufflevector .*<i32 1, i32 {1 + stride}, ", text)
 
 
 def test_a_helper_process_leaves_kernels_in_the_cache(tmp_path, monkeypatch):
