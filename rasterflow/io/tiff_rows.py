@@ -20,6 +20,12 @@ _Pair = tuple[int, int]
 
 @cache
 def splitter(stride: int, holds_differences: bool) -> Native:
+    if holds_differences:
+        return _adding_up(stride)
+    return _shuffling(stride) if 1 < stride <= _WIDEST_SHUFFLE else _picking(stride)
+
+
+def _picking(stride: int) -> Native:
     def pick(rows: Array, span: _Pair, samples: Array, out: Array, at: _Pair, _: Array) -> None:
         for row in range(len(rows)):
             for band in range(len(samples)):
@@ -28,6 +34,10 @@ def splitter(stride: int, holds_differences: bool) -> Native:
                 for column in range(span[1] - span[0]):
                     target[column] = source[column * stride]
 
+    return native_distinct(pick)
+
+
+def _shuffling(stride: int) -> Native:
     def shuffle(
         rows: Array, span: _Pair, samples: Array, out: Array, at: _Pair, scratch: Array
     ) -> None:
@@ -44,6 +54,10 @@ def splitter(stride: int, holds_differences: bool) -> Native:
                     for column in range(count):
                         target[column] = run[column]
 
+    return native_distinct(shuffle)
+
+
+def _adding_up(stride: int) -> Native:
     def add_up(rows: Array, span: _Pair, samples: Array, out: Array, at: _Pair, _: Array) -> None:
         for row in range(len(rows)):
             for band in range(len(samples)):
@@ -56,6 +70,4 @@ def splitter(stride: int, holds_differences: bool) -> Native:
                     total += source[column * stride]
                     target[column] = total  # wraps, as the differences did
 
-    if holds_differences:
-        return native_distinct(add_up)
-    return native_distinct(shuffle if 1 < stride <= _WIDEST_SHUFFLE else pick)
+    return native_distinct(add_up)

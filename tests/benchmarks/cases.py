@@ -70,7 +70,11 @@ def long_expression(folder):
     pair = scene(folder)
     names = [f"{name} = float({'ab'[n // 4]}[{n % 4}])" for n, name in enumerate("pqrstuvw")]
     loop = peer(sys.executable, Path(__file__).with_name("numexpr_loop.py"), LONG, *pair, "out.tif")
-    return evaluate("; ".join([*names, "k = 0.5", LONG]), pair, *RAW), {"numexpr loop": loop}
+    ours, least = (
+        evaluate("; ".join([*names, "k = 0.5", formula]), pair, *RAW)
+        for formula in (LONG, "p + q + r + s + t + u + v + w")
+    )
+    return ours, {"numexpr loop": loop, "ours, just adding the bands": least}
 
 
 def ssc(layout, folder):

@@ -15,6 +15,7 @@ local, lock = threading.local(), threading.Lock()
 
 def run(window):
     if not hasattr(local, "files"):
+        np.seterr(all="ignore")
         local.files = [rasterio.open(path) for path in paths]
         local.stored, local.bands = np.empty((2, 4, 512, 512), "u2"), np.empty((8, 512, 512), "f4")
         local.result = np.empty((1, 512, 512), "f4")
