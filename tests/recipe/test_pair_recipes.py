@@ -113,7 +113,7 @@ def test_statistics_skip_a_pixel_that_lacks_one_band():
 
 
 def test_index_diff_needs_only_its_two_bands(tmp_path):
-    before = landsat(tmp_path / "a", B4=[[10]], B5=[[30]])
-    after = landsat(tmp_path / "b", B4=[[10]], B5=[[10]])
+    before = landsat(tmp_path / "a", B4=[[10000]], B5=[[20000]])  # reflectances 0.2 and 0.6
+    after = landsat(tmp_path / "b", B4=[[10000]], B5=[[10000]])
     bound = rf.Recipe.load("index_diff").bind(before=before, after=after)
-    assert bound["difference"].read().item() == -0.5
+    assert bound["difference"].read().item() == pytest.approx(-0.5)
