@@ -83,9 +83,18 @@ def test_a_million_tiles_make_few_tasks():
     assert list(tiling.tiles(999_999)) == [Rect(511_488, 511_488, 512_000, 512_000)]
 
 
+def make_up_two_workers(client):
+    """Dask nearly always replaces a worker that was killed."""
+    try:
+        client.wait_for_workers(2, timeout=20)
+    except TimeoutError:
+        client.cluster.scale(len(client.cluster.worker_spec) + 1)
+        client.wait_for_workers(2, timeout=120)
+
+
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipe_gives_the_threaded_result_though_a_worker_is_killed(client, tmp_path, name):
-    client.wait_for_workers(2)
+    make_up_two_workers(client)
     victims = [min(client.run(os.getpid).values())]
 
     def kill_one(progress):
