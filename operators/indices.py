@@ -9,6 +9,7 @@ from rasterflow import ArgumentError, BandError
 from rasterflow.extend import Bands, operator
 from rasterflow.operators.arithmetic import sqrt
 from rasterflow.operators.masks import update_mask
+from rasterflow.operators.support.facts import wants_converting
 
 _BEYOND_REFLECTANCE = 10
 _OTHER_NAMES = {"nir": "nir08", "swir1": "swir16", "swir2": "swir22"}  # as STAC has them
@@ -28,8 +29,7 @@ def _band(x: Bands, name: str) -> Bands:
             band = x[_OTHER_NAMES.get(name, name)]
         except BandError:
             raise error from None
-    facts = band.bands[0].facts
-    if "product" not in facts or "is_raw" in facts:
+    if not wants_converting(band):
         return band
     from rasterflow.operators.reflectance import reflectance  # a plain file starts without it
 

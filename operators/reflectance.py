@@ -18,6 +18,7 @@ from rasterflow.extend import (
 from rasterflow.operators.masks import update_mask
 from rasterflow.operators.statistics import mean
 from rasterflow.operators.support.checks import Positive, for_each_band
+from rasterflow.operators.support.facts import wants_converting
 from rasterflow.operators.support.rounding import linear
 
 MOST_MEAN_REFLECTANCE = 1.5
@@ -49,7 +50,7 @@ def reflectance(
     """
     if metadata is not None:
         x = _described_by(x, metadata)
-    elif skip_plain and not any("product" in b.facts and "is_raw" not in b.facts for b in x.bands):
+    elif skip_plain and not wants_converting(x):
         return x
     irradiances = [None] * len(x) if esun is None else for_each_band(x, esun, "esun")
     converted = list(map(_converted, x.bands, irradiances))

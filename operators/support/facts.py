@@ -14,6 +14,11 @@ def classes_of(x: Bands) -> Classes:
     return tuple(x.bands[0].facts.get("classes", {}).items())
 
 
+def wants_converting(x: Bands) -> bool:
+    """Whether it has a sensor product's bands, and `raw` has not asked for their stored numbers."""
+    return any("product" in band.facts and "is_raw" not in band.facts for band in x.bands)
+
+
 def keeping_facts(x: Bands, function: Callable[[Bands], Bands], *, blends: bool = False) -> Bands:
     """Applies a function that only masks, moves or picks pixels, so that values keep their meaning.
 
