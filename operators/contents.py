@@ -35,7 +35,10 @@ CONTENTS = {
         "filters.morphology": "Morphology",
         "filters.terrain": "Terrain",
     },
-    "Time series": {"series.through_time": "Collections"},
+    "Time series": {
+        "series.selecting": "Collections",
+        "series.through_time": "Composites",
+    },
     "Geometry": {
         "geometry.resample": "Resampling",
         "geometry.clip": "Clipping",

@@ -20,6 +20,7 @@ from rasterflow.graph.build import (
 )
 from rasterflow.graph.calibration import described_by
 from rasterflow.graph.collection import Collection, Scene, iso_moment
+from rasterflow.graph.days import days_of, decimal_year
 from rasterflow.graph.glimpse import seems_above
 from rasterflow.graph.kinds import (
     PixelOp,
@@ -27,6 +28,7 @@ from rasterflow.graph.kinds import (
     Reducer,
     RegionOp,
     Resampling,
+    SeriesOp,
     SlidingOp,
     Tile,
     WarpOp,
@@ -36,6 +38,7 @@ from rasterflow.graph.kinds import (
 from rasterflow.graph.node import Node
 from rasterflow.graph.registry import operator
 from rasterflow.graph.registry.arguments import Check
+from rasterflow.graph.series import per_scene, series
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.graph.table import LazyTable, Table
 from rasterflow.graph.types import (
@@ -64,13 +67,14 @@ __all__ = [  # noqa: RUF022
     "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
     # The kinds of operator
     "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
+    "SeriesOp", "series", "per_scene",
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
     "Grid", "grid_of", "from_grid", "on_union_grid", "raster_inputs",
     "point_map", "pixels_per_pixel", "Rect",
     # Products and dates
-    "described_by", "seems_above", "iso_moment",
+    "described_by", "seems_above", "iso_moment", "days_of", "decimal_year",
     # Types
     "PixelType", "Precision", "SINGLE", "DOUBLE", "STATISTIC",
     "boolean", "integer", "float_type", "common_type", "Signature",
@@ -91,11 +95,12 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     Node: "type spatial",
     LazyTable: "() node",
     Table: "() columns rows",
-    Collection: "() scenes",
-    Scene: "label date time date_origin properties image",
+    Collection: "() scenes map_scenes moments observations",
+    Scene: "label date time date_origin properties image overpass moment with_image",
     PixelOp: "()",
     WindowOp: "()",
     SlidingOp: "()",
+    SeriesOp: "()",
     ReduceOp: "()",
     Reducer: "accumulate merge finish",
     Tile: "bands rect grid",

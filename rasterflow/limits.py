@@ -15,6 +15,7 @@ _FLATTEN = "Name its parts on lines of their own."
 # What each kind of work costs. Every loop that untrusted text can lengthen charges one of these.
 PROGRAM, NODE, EVALUATION, VISIT, ITEM = 1024, 32, 16, 4, 1
 _PLANNING_ALLOWANCE = 4  # it rebuilds each node, and then walks over them
+_INPUTS_PER_ALLOWANCE = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class Limits:
     """The functions that may be called by name. Symbols such as `+` and `?:` always may."""
     text_length: int = 100_000
     nodes: int = 50_000
-    """Operations on one band. Expanding functions and planning count towards it too."""
+    """Operations on one band, for each 50 scenes. Expanding functions and planning count too."""
     window: int = 4097
     """The width in pixels that a chain of window operators may reach over."""
     pixels: int = 2**40
@@ -38,7 +39,8 @@ DEFAULT_LIMITS = Limits()
 class _Meter:
     def __init__(self, limits: Limits, allowance: int) -> None:
         self.limits = limits
-        self.remaining = limits.nodes * NODE * allowance
+        self.remaining = self.allowance = limits.nodes * NODE * allowance
+        self.inputs = _INPUTS_PER_ALLOWANCE
 
 
 _meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
@@ -53,6 +55,14 @@ def charge(cost: int) -> None:
                 f"This passes the limit of {meter.limits.nodes:,} operations.",
                 "Look for functions or lists that double at each step, or split the work.",
             )
+
+
+def allow_for_inputs(count: int) -> None:
+    """Work may grow with the number of scenes, which the host chose and no text can raise."""
+    meter = _meter.get()
+    if meter is not None and count > meter.inputs:
+        meter.remaining += meter.allowance * (count - meter.inputs) // _INPUTS_PER_ALLOWANCE
+        meter.inputs = count
 
 
 def current_limits() -> Limits:

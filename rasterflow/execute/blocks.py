@@ -1,15 +1,18 @@
 """Decoded blocks shared between threads, so that halos and strips decode nothing twice."""
 
+import functools
 import itertools
 import threading
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from rasterflow.execute.buffers import Buffers
+from rasterflow.execute.leftovers import Deliver, Leftovers
 from rasterflow.execute.open_readers import POOL
 from rasterflow.graph.source import Source
 from rasterflow.graph.storage import Array
@@ -18,6 +21,7 @@ from rasterflow.kernel.stop import current_stop
 from rasterflow.plan.tiling import chunk_shape
 
 _CANDIDATES = 128
+_BATCH_BYTES = 16 << 20  # of a file with a band a date
 _ALWAYS_KEPT = 8  # however large they are, or a file of one huge block would decode for every tile
 
 _Key = tuple[str, tuple[int, ...], Rect]
@@ -91,20 +95,42 @@ class BlockCache:
         return abs(self._newest_row[token] - area.top) // area.height
 
 
-class Readers:
-    """One thread's access to sources. `stand_ins` replace planned sources, by token."""
+class Shelved(NamedTuple):
+    """A source whose blocks are kept as leftovers, and not in the block cache."""
 
-    def __init__(self, cache: BlockCache, stand_ins: Mapping[str, Source]) -> None:
+    leftovers: Leftovers
+    compute: Callable[..., None] | None = None
+    """For a series, `SeriesTiles.compute`."""
+
+
+class Readers:
+    """One thread's access to sources. `stand_ins` replace planned sources, by token.
+
+    Those that serve the scenes of a series have no cache, as all their sources are shelved.
+    """
+
+    def __init__(
+        self,
+        cache: BlockCache | None,
+        stand_ins: Mapping[str, Source],
+        shelved: Mapping[str, Shelved],
+    ) -> None:
         self._cache = cache
         self._stand_ins = stand_ins
+        self._shelved = shelved
         self._has_borrowed = False
+        self._buffers = Buffers()
 
     def read(
         self, planned: Source, bands: tuple[int, ...], rect: Rect, out: Array, halo: int | None
     ) -> None:
         """`halo` is how far `rect` reaches beyond its tile, or None if reads come in no order."""
         source = self._stand_ins.get(planned.token, planned)
-        if source.is_plain or _is_whole_blocks(rect, source):
+        if shelved := self._shelved.get(planned.token):
+            decode = functools.partial(self._decode_shelved, source, shelved)
+            shelved.leftovers.read(bands, rect, out, halo, decode)
+            return
+        if self._cache is None or source.is_plain or _is_whole_blocks(rect, source):
             self._read(source, bands, rect, out)
             return
         chunks, passed = [], []
@@ -130,6 +156,12 @@ class Readers:
         views = [view for band in bands if (view := source.view(band, rect)) is not None]
         return views if len(views) == len(bands) else []
 
+    def forget(self, sources: Iterable[Source]) -> None:
+        """Let go of what is kept of sources that no more tiles will touch."""
+        for source in sources:
+            if shelved := self._shelved.get(source.token):
+                shelved.leftovers.clear()
+
     def close(self) -> None:
         if self._has_borrowed:
             POOL.release(self)
@@ -144,6 +176,19 @@ class Readers:
             self._has_borrowed = True
         with POOL.borrowed(self, source) as reader:
             reader.read(bands, rect, out)
+
+    def _decode_shelved(
+        self, source: Source, shelved: Shelved, bands: Sequence[int], area: Rect, deliver: Deliver
+    ) -> None:
+        if shelved.compute:
+            shelved.compute(area, deliver, is_nested=self._cache is None)
+            return
+        for dtype, alike in itertools.groupby(bands, lambda band: source.bands[band].storage.dtype):
+            count = max(1, _BATCH_BYTES // (area.height * area.width * dtype.itemsize))
+            while batch := list(itertools.islice(alike, count)):
+                pixels = self._buffers.array("block", (len(batch), *area.shape), dtype)
+                self._read(source, batch, area, pixels)
+                deliver(batch, area, pixels)
 
     def _decode(
         self, source: Source, bands: Sequence[int], area: Rect, like: Array, chunk: Future[Array]

@@ -6,6 +6,8 @@ tiles there are. Workers open the inputs and load the kernels themselves.
 
 import copy
 import dataclasses
+import functools
+import itertools
 import math
 import pickle
 import secrets
@@ -18,11 +20,13 @@ from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.execute.crew import Surroundings
 from rasterflow.execute.linked import values_used
 from rasterflow.execute.progress import Monitor
+from rasterflow.execute.shelves import Shelves
 from rasterflow.execute.sweep import Scheduler, Sweep
 from rasterflow.execute.threads import Workers, on_threads
 from rasterflow.graph.node import walk
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
+from rasterflow.plan.series import series_read_by
 from rasterflow.plan.tiling import Resources
 
 _MOST_TASKS, _FEWEST_TASKS = 4096, 16
@@ -64,8 +68,8 @@ def connected(where: Any, resources: Resources) -> Iterator[Scheduler]:
 
 
 def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any]:
-    feeds = (feed for program in sweep.program.with_nested() for feed in program.reads)
-    if any(feed.source.is_local for feed in feeds):
+    is_local = any(feed.source.is_local for feed in sweep.program.all_reads())
+    if is_local or (sweep.shelves and sweep.shelves.is_shared_by_scenes(sweep.program)):
         return on_threads(sweep, resources, monitor)
     returns_pixels = any(sink.written_by != "any machine" for sink, _ in sweep.sinks)
     total, size = sweep.tiling.tile_count, _tiles_per_task(sweep, returns_pixels)
@@ -97,7 +101,7 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
             if len(pending) >= ahead:
                 take_oldest()
             stop = min(start + size, total)
-            task = (payload, start, stop, resources.memory, returns_pixels)
+            task = (payload, start, stop, resources._replace(threads=1), returns_pixels)
             pending.append((client.submit(_work, *task, key=(name, start)), stop))
         while pending:
             take_oldest()
@@ -143,7 +147,7 @@ def _pickled(sweep: Sweep, surroundings: Surroundings) -> bytes:
     nodes = [node for program in sweep.program.with_nested() for node in program.nodes]
     sinks = [entry for entry in sweep.sinks if entry[0].written_by == "any machine"]
     values = values_used(sweep.program, sweep.values)
-    remote = dataclasses.replace(sweep, values=values, stand_ins={}, sinks=sinks)
+    remote = dataclasses.replace(sweep, values=values, stand_ins={}, sinks=sinks, shelves=None)
     # With each node after its arguments, pickling a deep graph does not recurse.
     content: bytes = cloudpickle.dumps((list(walk(nodes)), remote, surroundings))
     return content
@@ -173,26 +177,36 @@ class _Dropped:
         return task is None or task.state == "cancelled" or self._worker.status.name == "closing"
 
 
-def _work(payload: bytes, start: int, stop: int, memory: int, returns_pixels: bool) -> _Reply:
+def _work(
+    payload: bytes, start: int, stop: int, resources: Resources, returns_pixels: bool
+) -> _Reply:
     _, sweep, surroundings = pickle.loads(payload)
+    if series_read_by([sweep.program]):
+        sweep.shelves = Shelves(sweep.values, resources, surroundings)
     monitor = Monitor(None, _Dropped(), surroundings)
-    return monitor.interruptibly(lambda: _run_tiles(sweep, start, stop, memory, returns_pixels))
+    tiles = list(sweep.tiling.tiles(start, stop))
+    return monitor.interruptibly(lambda: _run_tiles(sweep, tiles, resources, returns_pixels))
 
 
-def _run_tiles(sweep: Sweep, start: int, stop: int, memory: int, returns_pixels: bool) -> _Reply:
+def _run_tiles(
+    sweep: Sweep, tiles: list[Rect], resources: Resources, returns_pixels: bool
+) -> _Reply:
     merged: list[Any] = []
-    tiles = []
-    with closing(Workers(sweep, Resources(1, memory))) as workers:
-        for tile in sweep.tiling.tiles(start, stop):
-            try:
-                _, outputs, states = workers.work(tile)
-            except RasterflowError as error:
-                error.__cause__ = error.__context__ = None  # GDAL's errors do not pickle
-                raise
-            merged = sweep.merge(merged, states)
-            if returns_pixels:
-                tiles.append((tile, [pixels.copy() for pixels in outputs]))
-    return merged, tiles
+    results = []
+    # A series computes the whole rectangle that it is asked for.
+    for _, group in itertools.groupby(tiles, lambda tile: sweep.shelves and tile.top):
+        run = list(group)
+        with closing(Workers(sweep, resources, functools.reduce(Rect.__or__, run))) as workers:
+            for tile in run:
+                try:
+                    _, outputs, states = workers.work(tile)
+                except RasterflowError as error:
+                    error.__cause__ = error.__context__ = None  # GDAL's errors do not pickle
+                    raise
+                merged = sweep.merge(merged, states)
+                if returns_pixels:
+                    results.append((tile, [pixels.copy() for pixels in outputs]))
+    return merged, results
 
 
 def _merge(payload: bytes, replies: list[_Reply]) -> _Reply:

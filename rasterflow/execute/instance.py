@@ -1,16 +1,15 @@
 """One thread's buffers for a program, reused from tile to tile."""
 
-import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 import numpy as np
 
 from rasterflow.execute.blocks import Readers
+from rasterflow.execute.buffers import Buffers
 from rasterflow.execute.linked import Linked
 from rasterflow.execute.warping import Warper
 from rasterflow.graph.storage import Array
-from rasterflow.graph.types import DType
 from rasterflow.grid.rect import Rect
 from rasterflow.kernel.driver import PlaneRow, drive
 from rasterflow.kernel.native import address_of
@@ -18,41 +17,32 @@ from rasterflow.kernel.stage import SCRATCH
 from rasterflow.kernel.stop import current_stop
 from rasterflow.plan.program import Plane, ReadFeed, WindowStage
 
-_CACHE_LINE = 64
 _NO_VIEWS: Mapping[int, Array] = MappingProxyType({})
 
 
-class Buffers:
-    """Arrays that are allocated once and grow on demand: fresh ones cost page faults."""
-
-    def __init__(self) -> None:
-        self._memory: dict[object, Array] = {}
-
-    def array(self, key: object, shape: tuple[int, ...], dtype: DType) -> Array:
-        size = math.prod(shape) * dtype.itemsize
-        if key not in self._memory or self._memory[key].size < size:
-            memory = np.zeros(size + _CACHE_LINE, np.uint8)
-            self._memory[key] = memory[-address_of(memory) % _CACHE_LINE :]
-        return np.ndarray(shape, dtype, self._memory[key].data)
-
-
 class Instance:
-    """One that `feeds_warp` is asked for windows wherever the warp leads, and not tile by tile."""
+    """One that `feeds_warp` is asked for windows wherever the warp leads, and not tile by tile.
 
-    def __init__(self, linked: Linked, readers: Readers, *, feeds_warp: bool = False) -> None:
+    Its buffers may have served another program, whose instance is then no longer to be used.
+    """
+
+    def __init__(
+        self, linked: Linked, readers: Readers, buffers: Buffers, *, feeds_warp: bool = False
+    ) -> None:
         self._feeds_warp = feeds_warp
         self._linked = linked
         self._readers = readers
-        self._buffers = Buffers()
+        self._buffers = buffers
         self._frames = linked.frames.copy()
         self._planes = np.zeros((len(linked.program.planes), len(PlaneRow._fields)), np.int64)
         self._width = 0
         windows = (stage for stage in linked.program.stages if isinstance(stage, WindowStage))
         self._window_inputs = [p for stage in windows for p in stage.inputs if p.rows is None]
-        self._warpers = [
-            Warper(feed, linked.values, Instance(nested, readers, feeds_warp=True).compute)
-            for feed, nested in zip(linked.program.warps, linked.nested, strict=True)
-        ]
+        self._warpers = []
+        for number, feed in enumerate(linked.program.warps):
+            source_buffers, scratch = buffers.part(number), buffers.part(("warp", number))
+            source = Instance(linked.nested[number], readers, source_buffers, feeds_warp=True)
+            self._warpers.append(Warper(feed, linked.values, source.compute, scratch))
 
     def compute(
         self, tile: Rect, into: Buffers | None = None, views: Mapping[int, Array] = _NO_VIEWS
@@ -65,12 +55,12 @@ class Instance:
             self._attach(feed.planes, self._read(feed, tile.padded(feed.planes[0].halo)))
         for warp, warper in zip(program.warps, self._warpers, strict=True):
             wanted = tile.padded(warp.planes[0].halo)
-            bands = [self._buffers.array(p, wanted.shape, p.storage.dtype) for p in warp.planes]
+            bands = [self._array(plane, wanted.shape) for plane in warp.planes]
             warper.fill(wanted, bands)
             self._attach(warp.planes, bands)
         for plane in self._window_inputs:
             shape = tile.padded(plane.halo).shape
-            self._attach([plane], [self._buffers.array(plane, shape, plane.storage.dtype)])
+            self._attach([plane], [self._array(plane, shape)])
         buffers = into or self._buffers
         outputs = [
             views[slot] if slot in views else buffers.array(slot, tile.shape, plane.storage.dtype)
@@ -90,12 +80,16 @@ class Instance:
         if inside == wanted and (views := self._readers.views(feed.source, feed.bands, part)):
             return views
         shape = (len(feed.planes), *wanted.shape)
-        pixels = self._buffers.array(feed.planes, shape, feed.planes[0].storage.dtype)
+        pixels = self._array(feed.planes[0], shape)
         if not inside.is_empty:  # kernels mask the rest
             out = pixels[:, *inside.slices_in(wanted)]
             halo = None if self._feeds_warp else feed.planes[0].halo
             self._readers.read(feed.source, feed.bands, part, out, halo)
         return list(pixels)
+
+    def _array(self, plane: Plane, shape: tuple[int, ...]) -> Array:
+        key = "plane", self._linked.plane_numbers[plane]
+        return self._buffers.array(key, shape, plane.storage.dtype)
 
     def _attach(self, planes: Sequence[Plane], arrays: Sequence[Array]) -> None:
         for plane, array in zip(planes, arrays, strict=True):
@@ -109,11 +103,11 @@ class Instance:
         for plane in linked.program.planes:
             if plane.rows is not None:
                 shape = (plane.rows, width + 2 * plane.halo)
-                self._attach([plane], [self._buffers.array(plane, shape, plane.storage.dtype)])
-        for kernel, start in zip(linked.kernels, linked.frame_starts, strict=True):
+                self._attach([plane], [self._array(plane, shape)])
+        for number, kernel in enumerate(linked.kernels):
             size = kernel.scratch_bytes + kernel.scratch_bytes_per_column * (
                 width + 2 * kernel.halo
             )
             if size:
-                scratch = self._buffers.array(("scratch", start), (size,), np.dtype(np.uint8))
-                self._frames[start + SCRATCH] = address_of(scratch)
+                scratch = self._buffers.array(("scratch", number), (size,), np.uint8)
+                self._frames[linked.frame_starts[number] + SCRATCH] = address_of(scratch)

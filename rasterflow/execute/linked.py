@@ -17,6 +17,7 @@ from rasterflow.kernel.source import KernelSource
 from rasterflow.kernel.stage import HEADER_WORDS, PORT_WORDS, Argument, StageKernel
 from rasterflow.kernel.window_loops import window_kernel
 from rasterflow.plan.program import PixelStage, Program
+from rasterflow.plan.series import distinct_programs, series_read_by
 
 
 def kernels_of(program: Program) -> list[StageKernel]:
@@ -28,8 +29,10 @@ def kernels_of(program: Program) -> list[StageKernel]:
     return program.kernels
 
 
-def kernel_sources(program: Program) -> Iterator[KernelSource]:
-    return (kernel.source for each in program.with_nested() for kernel in kernels_of(each))
+def kernel_sources(program: Program, seen: set[str] | None = None) -> Iterator[KernelSource]:
+    """`seen` has the tokens of series to leave out, and gains those of this program's."""
+    for distinct in distinct_programs(program, set() if seen is None else seen):
+        yield from (kernel.source for each in distinct.with_nested() for kernel in kernels_of(each))
 
 
 def parameters_of(program: Program) -> Iterator[Node]:
@@ -38,6 +41,7 @@ def parameters_of(program: Program) -> Iterator[Node]:
         arguments = [argument.value for kernel in kernels_of(each) for argument in kernel.arguments]
         yield from (value for value in arguments if isinstance(value, Node))
         yield from (node for feed in each.warps for node in feed.nodes[0].parameters)
+    yield from (node for source in series_read_by([program]) for node in source.values)
 
 
 def values_used(program: Program, values: Values) -> Values:
@@ -80,7 +84,7 @@ class Linked:
         if not isinstance(value, Node):
             assert dtype is not None
             return (_word(value, dtype),)
-        known = self.values[value]
+        known = self.values[self.program.aliases.get(value, value)]
         if dtype is None:
             self._tables.append(table := np.ascontiguousarray(np.atleast_2d(known), np.float64))
             return address_of(table), *table.shape

@@ -1,9 +1,10 @@
 """Carries out a plan, step by step."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rasterflow.execute.crew import Crew, Result
 from rasterflow.execute.linked import kernel_sources, parameters_of
@@ -22,8 +23,12 @@ from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 from rasterflow.kernel.ahead import compiling_ahead
 from rasterflow.plan.planner import Plan
+from rasterflow.plan.series import series_read_by
 from rasterflow.plan.steps import Output, Pass, RegionStep, Step
 from rasterflow.plan.tiling import Resources, Tiling, tiling_for
+
+if TYPE_CHECKING:
+    from rasterflow.execute.shelves import Shelves
 
 OpenSink = Callable[[Output, Tiling], Sink]
 
@@ -38,10 +43,12 @@ def execute(
 ) -> Values:
     """Deliver the plan's outputs, and return its values. `stand_ins` replace sources by token."""
     run = _Run(open_sink, resources, monitor, scheduler, stand_ins or {})
+    passes = [step for step in plan.steps if isinstance(step, Pass)]
+    run.shelve(passes)
     last_use = {token: step for step in plan.steps for token in _tokens_read(step)}
     monitor.steps = len(plan.steps)
-    programs = (step.program for step in plan.steps if isinstance(step, Pass))
-    sources = (source for program in programs for source in kernel_sources(program))
+    seen: set[str] = set()
+    sources = (source for step in passes for source in kernel_sources(step.program, seen))
     with compiling_ahead(sources, resources.threads), closing(run):
         for monitor.step, step in enumerate(plan.steps, 1):
             if isinstance(step, Pass):
@@ -80,10 +87,18 @@ class _Run:
         self.values = Values()
         self.spills: dict[str, StoredSpill] = {}
         self._crew: Crew | None = None
+        self._shelves: Shelves | None = None
 
     @cached_property
     def files(self) -> SpillFiles:
         return SpillFiles()
+
+    def shelve(self, passes: Sequence[Pass]) -> None:
+        """Make ready for collections. A run with none is spared their imports."""
+        if any(step.scene is not None or series_read_by([step.program]) for step in passes):
+            from rasterflow.execute.shelves import Shelves
+
+            self._shelves = Shelves(self.values, self.resources, self.monitor.surroundings, passes)
 
     def sweep(self, step: Pass) -> None:
         reducers = {}
@@ -111,7 +126,7 @@ class _Run:
 
     def evaluate(self, nodes: Iterable[Node]) -> None:
         """Python functions of scene-wide values can take long, as fitting a model does."""
-        wanted = [node for node in nodes if not isinstance(node.op, Constant)]
+        wanted = [n for n in nodes if not isinstance(n.op, Constant) and n not in self.values]
         behind = walk(wanted, lambda node: () if isinstance(node.op, ReduceOp) else node.args)
         if wanted and any(isinstance(node.op, Derive) for node in behind):
             self._interruptibly(lambda: [self.values[node] for node in wanted])
@@ -123,6 +138,8 @@ class _Run:
     def close(self) -> None:
         if self._crew:
             self._crew.close()
+        if self._shelves:
+            self._shelves.close()
         self.discard(list(self.spills))
 
     def _interruptibly(self, work: Callable[[], Result]) -> Result:
@@ -148,8 +165,8 @@ class _Run:
                 sinks.append((_SpillSink(stored), [slot]))
         slots = dict(step.reductions)
         active = [(reducer, slots[node]) for node, reducer in reducers.items()]
-        sources = {**self.stand_ins, **self.spills}
-        sweep = Sweep(step.program, self.values, sources, tiling, sinks, active)
+        sources = ChainMap[str, Any](self.spills, dict(self.stand_ins))
+        sweep = Sweep(step.program, self.values, sources, tiling, sinks, active, self._shelves)
         states = self.scheduler(sweep, self.resources, self.monitor)
         return self._interruptibly(lambda: self._finish(reducers, states)) if active else {}
 
@@ -170,4 +187,5 @@ def _tokens_read(step: Step) -> list[str]:
     if isinstance(step, RegionStep):
         return [spill.token for spill in step.inputs]
     programs = [step.program, *([step.again.program] if step.again else [])]
-    return [feed.source.token for p in programs for each in p.with_nested() for feed in each.reads]
+    under_series = (token for source in series_read_by(programs) for token in source.local_tokens)
+    return [*(feed.source.token for each in programs for feed in each.all_reads()), *under_series]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rasterflow.execute.progress import Monitor
 from rasterflow.graph.kinds import Reducer, Tile
@@ -13,6 +13,9 @@ from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.program import Program
 from rasterflow.plan.tiling import Resources, Tiling
+
+if TYPE_CHECKING:
+    from rasterflow.execute.shelves import Shelves
 
 
 @dataclass
@@ -25,6 +28,8 @@ class Sweep:
     tiling: Tiling
     sinks: Sequence[tuple[Sink, Sequence[int]]]
     reducers: Sequence[tuple[Reducer[Any], Sequence[int]]]
+    shelves: "Shelves | None" = None
+    """The run's, if it has series. A cluster's workers make their own."""
 
     def accumulate(self, rect: Rect, outputs: Sequence[Array]) -> list[Any]:
         return [

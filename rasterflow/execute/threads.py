@@ -11,8 +11,9 @@ from functools import partial
 from typing import Any
 
 from rasterflow.execute.blocks import BlockCache, Readers
+from rasterflow.execute.buffers import Buffers
 from rasterflow.execute.crew import Crew
-from rasterflow.execute.instance import Buffers, Instance
+from rasterflow.execute.instance import Instance
 from rasterflow.execute.linked import Linked, kernel_sources
 from rasterflow.execute.progress import Monitor
 from rasterflow.execute.sweep import Sweep
@@ -29,13 +30,15 @@ _Done = tuple[Rect, Sequence[Array], list[Any]]
 
 
 class Workers:
-    """Gives each thread that asks its own instance of a sweep's program."""
+    """Gives each thread that asks its own instance of a sweep's program, for tiles in `area`."""
 
-    def __init__(self, sweep: Sweep, resources: Resources) -> None:
+    def __init__(self, sweep: Sweep, resources: Resources, area: Rect) -> None:
         self._sweep = sweep
         self._linked = Linked(sweep.program, sweep.values)
         lag = resources.tiles_in_flight + resources.threads - 1
         self._cache = BlockCache(resources.block_cache_bytes, lag)
+        shelves = sweep.shelves
+        self._shelved = shelves.for_pass(sweep.program, area, sweep.stand_ins) if shelves else {}
         self._instances: dict[int, tuple[Instance, Readers]] = {}
 
     def work(self, rect: Rect, into: Buffers | None = None) -> _Done:
@@ -43,8 +46,8 @@ class Workers:
             return rect, [], []
         thread = threading.get_ident()
         if thread not in self._instances:
-            readers = Readers(self._cache, self._sweep.stand_ins)
-            self._instances[thread] = Instance(self._linked, readers), readers
+            readers = Readers(self._cache, self._sweep.stand_ins, self._shelved)
+            self._instances[thread] = Instance(self._linked, readers, Buffers()), readers
         outputs = self._instances[thread][0].compute(rect, into, self._sweep.views(rect))
         with current_stop.get().held_off():
             self._sweep.deliver(rect, outputs, ("any thread", "any machine"))
@@ -53,6 +56,8 @@ class Workers:
     def close(self) -> None:
         for _, readers in list(self._instances.values()):
             readers.close()
+        if self._sweep.shelves:
+            self._sweep.shelves.end_pass()
 
 
 def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any]:
@@ -64,7 +69,7 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
     monitor.report("computing", 0, total)
     merged: list[Any] = []
     with (
-        closing(Workers(sweep, resources)) as workers,
+        closing(Workers(sweep, resources, sweep.tiling.area)) as workers,
         closing(_in_order(workers, sweep, resources, monitor)) as results,
     ):
         for done, (rect, outputs, states) in enumerate(results, 1):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
+from rasterflow.execute.buffers import Buffers
 from rasterflow.execute.coordinates import Locator, span_of
 from rasterflow.execute.seams import Seam
 from rasterflow.graph.scalars import Values
@@ -27,6 +28,7 @@ class Warper:
         feed: WarpFeed,
         values: Values,
         compute_source: Callable[[Rect], Sequence[Array]],
+        scratch: Buffers,
     ) -> None:
         self._feed = feed
         self._compute_source = compute_source
@@ -37,7 +39,7 @@ class Warper:
         self._takes_corners = feed.op.method in ("average", "mode", "sum")
         self._seam = Seam(feed.program.grid)
         self._crop = feed.op.crop
-        self._scratch: dict[object, Array] = {}
+        self._scratch = scratch
 
     def fill(self, rect: Rect, bands: Sequence[Array]) -> None:
         """`rect` is on the program's grid. What lies beyond the warp's own is left alone."""
@@ -67,10 +69,7 @@ class Warper:
                 self._sample(window, xs, ys, outs)
 
     def _array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-        key, size = (name, dtype), math.prod(shape)
-        if key not in self._scratch or self._scratch[key].size < size:
-            self._scratch[key] = np.empty(size, dtype)
-        return self._scratch[key][:size].reshape(shape)
+        return self._scratch.array((name, dtype), shape, dtype)
 
     def _source_of(self, part: Rect) -> tuple[Array, Array, Rect | None]:
         """Points in the source and the window they need, or None if a cut must be closed in on."""

@@ -79,7 +79,7 @@ def scene_value(
 
     Name a type in `gives` if the result is a number; None or NaN then masks it.
     """
-    return Node(Derive(function), map(_parameter, parameters), gives)
+    return Node(Derive(function), map(parameter_node, parameters), gives)
 
 
 def grid_of(*bands: Node) -> Node:
@@ -119,10 +119,10 @@ def _node(
 ) -> Node:
     if not all(band.spatial for band in bands):
         raise NotAnImageError(f"{op.name} works on images, not on a number.", "Give an image.")
-    return Node(op, [*bands, *map(_parameter, parameters)], gives)
+    return Node(op, [*bands, *map(parameter_node, parameters)], gives)
 
 
-def _parameter(value: object) -> Node:
+def parameter_node(value: object) -> Node:
     if isinstance(value, Bands) and len(value) == 1:
         value = value.nodes[0]
     if isinstance(value, Bands) or (isinstance(value, Node) and value.spatial):

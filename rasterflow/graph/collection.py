@@ -6,7 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from rasterflow.errors import DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
+from rasterflow.graph.glimpse import glimpsing_once
+from rasterflow.limits import allow_for_inputs
+from rasterflow.notices import collecting, notice
 
 
 class Scene(NamedTuple):
@@ -22,16 +26,68 @@ class Scene(NamedTuple):
     date_origin: str = ""
     """Where its date came from, or why the one in its name cannot be used."""
     files: Sequence[str] = ()
+    overpass: str = ""
+    """Shared by the granules of one pass of one satellite, which count as one observation."""
+
+    @property
+    def moment(self) -> datetime.datetime | None:
+        """Its date and time, in UTC."""
+        return datetime.datetime.combine(self.date, self.time, datetime.UTC) if self.date else None
+
+    def with_image(self, image: Bands) -> "Scene":
+        return self._replace(image=lambda: image)
 
 
 class Collection:
-    """Scenes in order of date and time."""
+    """Scenes in order of date and time, or as they are given if `sort` is false."""
 
-    def __init__(self, scenes: Sequence[Scene]) -> None:
-        self.scenes = tuple(sorted(scenes, key=lambda s: (s.date or datetime.date.min, s.time)))
+    def __init__(self, scenes: Sequence[Scene], *, sort: bool = True) -> None:
+        self.scenes = tuple(sorted(scenes, key=_chronological) if sort else scenes)
 
     def __len__(self) -> int:
         return len(self.scenes)
+
+    def map_scenes(self, function: Callable[[Scene], object]) -> "Collection":
+        """The same scenes, with the images that a function gives for them."""
+        allow_for_inputs(len({(scene.label, scene.moment) for scene in self.scenes}))
+        with collecting():  # so that what holds for every scene is said once
+            with glimpsing_once():
+                images = list(map(function, self.scenes[:-1]))
+            images += map(function, self.scenes[-1:])  # an archive's format changes over time
+        mapped = (Bands(Bands.of(image).bands) for image in images)
+        return Collection(list(map(Scene.with_image, self.scenes, mapped)), sort=False)
+
+    def moments(self) -> list[datetime.datetime]:
+        """Each scene's date and time, in UTC. It is an error if one has none."""
+        self.check_order(needs_dates=True)
+        return [moment for scene in self.scenes if (moment := scene.moment)]
+
+    def check_order(self, *, needs_dates: bool = False) -> None:
+        """Objects to dates that are unclear, or that only some scenes have."""
+        undated = [scene for scene in self.scenes if scene.date is None]
+        if unclear := next((scene for scene in undated if scene.date_origin), None):
+            raise DataError(
+                f"The date of {unclear.label} is unclear: {unclear.date_origin}.",
+                "Say which comes first after the pattern, with #dates=day_first or "
+                "#dates=month_first.",
+            )
+        cause = f"These scenes have no date: {comma_list(scene.label for scene in undated)}."
+        fix = "Put it in their names, as in 2024-06-30 or 20240630, or give dates= in Python."
+        if undated and needs_dates:
+            raise DataError(cause, fix)
+        if 0 < len(undated) < len(self):
+            notice(f"{cause} They are taken to be older than the others. {fix}")
+
+    def observations(self) -> list[list[Scene]]:
+        """The scenes in order of date, with the granules of each overpass together."""
+        found: dict[object, list[Scene]] = {}
+        for number, scene in enumerate(sorted(self.scenes, key=_chronological)):
+            found.setdefault(scene.overpass or number, []).append(scene)
+        return list(found.values())
+
+
+def _chronological(scene: Scene) -> tuple[datetime.date, datetime.time]:
+    return scene.date or datetime.date.min, scene.time
 
 
 class OneScene(Bands, Collection):

@@ -1,6 +1,8 @@
 """A look at a few of an input's pixels, for checks that are not worth a pass."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from rasterflow.grid.rect import Rect
 
 _SIDE = 64
 _PLACES = ((2, 2), (1, 1), (1, 3), (3, 1), (3, 3))  # in quarters of the height and the width
+_earlier: ContextVar[dict[object, Node] | None] = ContextVar("glimpses", default=None)
 
 
 def seems_above(band: Band, least: float) -> Node | None:
@@ -26,7 +29,20 @@ def seems_above(band: Band, least: float) -> Node | None:
         return None
     read = next((r for r in reads if r.source.bands[r.band].name == band.name), reads[0])
     is_cheap = read.source.is_in_memory or not read.source.is_local
-    return Node(_Glimpse(read.source, read.band, least)) if is_cheap else None
+    if not is_cheap:
+        return None
+    glimpse, earlier = Node(_Glimpse(read.source, read.band, least)), _earlier.get()
+    return glimpse if earlier is None else earlier.setdefault((band.name, least), glimpse)
+
+
+@contextmanager
+def glimpsing_once() -> Iterator[None]:
+    """Lets the first of many scenes stand for the rest, whose blocks would be decoded twice."""
+    token = _earlier.set({})
+    try:
+        yield
+    finally:
+        _earlier.reset(token)
 
 
 class _Glimpse(Derive):

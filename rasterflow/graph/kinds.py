@@ -1,4 +1,4 @@
-"""The five kinds of operator: pixel, window, reduce, warp and region.
+"""The six kinds of operator: pixel, window, series, reduce, warp and region.
 
 Functions marked *kernel* are plain Python that numba can compile without allocating. They may
 call other such functions.
@@ -82,6 +82,32 @@ class SlidingOp(Op):
     radius: int
     neutral: tuple[Storage, ...]
     """For each band, its dtype and the value that stands in for a masked pixel."""
+
+
+@dataclass(eq=False, repr=False)
+class SeriesOp(Op):
+    """A *kernel* over one pixel's observations, `kernel(days, values, out, scratch, *parameters)`.
+
+    `days` counts from 1970-01-01 in UTC, with the time of day as a fraction, and `values` has an
+    entry for each. Gaps are left out, and a pixel with no observation is masked without a call.
+    The kernel sets `out[0]`, `out[1]`…, and what it leaves alone or sets to NaN is masked. All
+    four are float64 arrays, and the kernel may overwrite them.
+    """
+
+    name: str
+    kernel: Kernel
+    bands: Literal["separately", "complete", "with_gaps"] = "separately"
+    """By default the kernel is called for each band. Otherwise `values` has a column for each, and
+    a row for each date on which all are valid. "with_gaps" needs only one, and the rest are NaN."""
+    order: Literal["date", "collection", "value"] = "date"
+    """Of the observations. By "value", which is much faster than sorting in the kernel, they rise,
+    `days` is empty, and `values` is float32 where that holds them. It takes bands separately."""
+    scratch: Callable[[int, int], int] | None = None
+    """The length that `scratch` needs, from the most dates that a pixel can have, and the bands."""
+    needs_dates: bool = True
+    """If false, a scene may have no date, and its day is then NaN."""
+    exact: bool = False
+    """If values and results are all whole numbers, they are int64, whose lowest value is a gap."""
 
 
 class Tile(NamedTuple):

@@ -51,6 +51,9 @@ class Values:
     def __init__(self) -> None:
         self._known: dict[Node, Any] = {}
 
+    def __contains__(self, node: Node) -> bool:
+        return node in self._known
+
     def __setitem__(self, node: Node, value: object) -> None:
         self._known[node] = value
 

@@ -60,6 +60,19 @@ class Rect(NamedTuple):
     def covers(self, other: "Rect") -> bool:
         return self & other == other
 
+    def without(self, other: "Rect") -> list["Rect"]:
+        """What is left of it: whole rows above and below, and the rest at either side."""
+        hole = self & other
+        if hole.is_empty:
+            return [self]
+        rest = (
+            Rect(self.top, self.left, hole.top, self.right),
+            Rect(hole.top, self.left, hole.bottom, hole.left),
+            Rect(hole.top, hole.right, hole.bottom, self.right),
+            Rect(hole.bottom, self.left, self.bottom, self.right),
+        )
+        return [rect for rect in rest if not rect.is_empty]
+
     def padded(self, margin: int) -> "Rect":
         return Rect(
             self.top - margin, self.left - margin, self.bottom + margin, self.right + margin

@@ -5,7 +5,7 @@
 | an input | the file's |
 | map algebra, polygons | none: that of whatever uses it |
 | a warp | the one that it asks for |
-| a mosaic | the union of its inputs' |
+| a series | the union of its inputs' |
 | a window, a statistic, a region, an output | the one on which its inputs meet |
 """
 
@@ -15,8 +15,10 @@ from rasterflow.errors import GridError
 from rasterflow.graph.kinds import ReduceOp, RegionOp, Union, WarpOp
 from rasterflow.graph.leaves import Constant, Draw, GridOf, Part, Read
 from rasterflow.graph.node import Node, walk
+from rasterflow.graph.series import Series
 from rasterflow.grid.geometry import lies_flat, overlap, placement, point_map
 from rasterflow.grid.grid import Grid
+from rasterflow.limits import allow_for_inputs
 from rasterflow.plan.common_grid import Alignment, Extent, area_of, cut, georeferenced, meet
 from rasterflow.plan.placement import Placements, runs_on_any_grid
 from rasterflow.plan.reproject import Reprojector
@@ -41,7 +43,8 @@ class Aligner:
         self._reprojector = Reprojector(self._placements, alignment, self.notices.append)
         nodes = list(walk([*alignment.like, *roots]))
         self._warp_parameters = {p for n in nodes if isinstance(n.op, WarpOp) for p in n.parameters}
-        file_grids = (node.op.source.grid for node in nodes if isinstance(node.op, Read))
+        file_grids = [node.op.source.grid for node in nodes if isinstance(node.op, Read)]
+        allow_for_inputs(len(file_grids))
         self._file_grids = georeferenced(list(dict.fromkeys(file_grids)), alignment.assume_crs)
         self._chosen_grid: Grid | None = None
         if alignment.like:  # first, as every other node's rule depends on it
@@ -80,6 +83,8 @@ class Aligner:
             case Union():
                 grid = self._common_grid(node.images, "union")
                 return node.rebuilt(self._onto(grid, node.args), grid)
+            case Series():
+                return self._series(node)
             case WarpOp() as op:
                 return self._warp(node, op)
             case GridOf():
@@ -88,6 +93,13 @@ class Aligner:
                 return self._reprojector.rasterised(node, op, self._common_grid(node.images))
             case _:
                 return self._where_inputs_meet(node)
+
+    def _series(self, node: Node) -> Node:
+        grid, earlier = self._common_grid(node.images, "union"), len(self.notices)
+        args = self._onto(grid, node.args)
+        if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):
+            self.notices[earlier:] = [f"{self.notices[earlier]} {more:,} more files are too."]
+        return node.rebuilt(args, grid)
 
     def _where_inputs_meet(self, node: Node) -> Node:
         grid = self._common_grid(node.images)

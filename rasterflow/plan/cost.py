@@ -7,6 +7,7 @@ from rasterflow.errors import LimitError
 from rasterflow.grid.geometry import pixels_per_pixel, point_map
 from rasterflow.limits import Limits
 from rasterflow.plan.program import Program
+from rasterflow.plan.series import distinct_programs
 from rasterflow.plan.steps import Pass, Step
 from rasterflow.plan.tiling import Resources, tiling_for
 
@@ -14,9 +15,11 @@ _ALWAYS_AFFORDABLE = 2 << 30  # bytes of buffers, however small --memory is
 
 
 def check_cost(steps: Iterable[Step], limits: Limits, resources: Resources) -> None:
+    checked: set[str] = set()
     for step in steps:
         if isinstance(step, Pass):
-            _check_program(step.program, math.prod(step.program.grid.shape), limits)
+            for program in distinct_programs(step.program, checked):
+                _check_program(program, math.prod(step.program.grid.shape), limits)
             needed = tiling_for(step.program, resources).bytes_needed
             if needed > max(resources.memory, _ALWAYS_AFFORDABLE):
                 raise LimitError(

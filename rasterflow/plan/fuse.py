@@ -47,14 +47,16 @@ def usable(kept: Mapping[Node, Node], roots: Iterable[Node], grid: Grid) -> dict
     """Those stored bands that cover every pixel that a program on this grid can reach."""
     if not kept:
         return {}
-    windows = (n for n in walk(roots, same_tile_inputs) if isinstance(n.op, WindowOp | SlidingOp))
+    nodes = list(walk(roots, same_tile_inputs))
+    windows = (node for node in nodes if isinstance(node.op, WindowOp | SlidingOp))
     reach = {grid, *(node.grid for node in windows if node.grid)}
 
     def covers(node: Node, stored: Grid) -> bool:
         places = [placement(each, stored) for each in reach]
         return node.grid == stored or all(p and stored.rect.covers(p) for p in places)
 
-    return {node: read for node, read in kept.items() if read.grid and covers(node, read.grid)}
+    reads = ((node, kept[node]) for node in nodes if node in kept)
+    return {node: read for node, read in reads if read.grid and covers(node, read.grid)}
 
 
 class _Fuser:

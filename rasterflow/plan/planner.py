@@ -21,6 +21,8 @@ class Wanted(NamedTuple):
     bands: tuple[Node, ...]
     storage: Storage
     window: Rect | None = None
+    scene: int | None = None
+    """Its number, if it is one of a collection's scenes, which each have a pass of their own."""
 
 
 class Plan(NamedTuple):
@@ -46,7 +48,7 @@ def make_plan(
     for name, image in images.items():
         grid, bands = aligner.image(image.bands)
         grid = _windowed(grid, image.window)
-        outputs[name] = Output(name, grid, tuple(map(recalled, bands)), image.storage)
+        outputs[name] = Output(name, grid, tuple(map(recalled, bands)), image.storage, image.scene)
     aligned = {node: recalled(aligner.value(node)) for node in values}
     steps = schedule(list(outputs.values()), list(aligned.values()), spills=spills)
     return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)))

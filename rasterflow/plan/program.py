@@ -4,7 +4,7 @@ Values between stages live in planes. Most planes are rings of a few rows, so th
 processor's cache. A stage runs `halo` rows ahead of the tile's output and `halo` columns wider.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -80,6 +80,8 @@ class Program(NamedTuple):
     outputs: tuple[Plane, ...]
     kernels: list[Any]
     """Generated when the program first runs, and kept in case it runs again."""
+    aliases: Mapping[Node, Node] = {}
+    """If its stages are another scene's, this one's scene-wide values for those that they name."""
 
     @property
     def halo(self) -> int:
@@ -96,3 +98,7 @@ class Program(NamedTuple):
         yield self
         for feed in self.warps:
             yield from feed.program.with_nested()
+
+    def all_reads(self) -> Iterator[ReadFeed]:
+        """With those behind its warps."""
+        return (feed for program in self.with_nested() for feed in program.reads)

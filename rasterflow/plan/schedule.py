@@ -1,7 +1,7 @@
-"""Orders the work into the fewest passes, and decides what is kept between them."""
+"""Fuses each pass, and decides what is kept between them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rasterflow.errors import LimitError
 from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp
@@ -11,47 +11,33 @@ from rasterflow.graph.storage import Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.limits import MOST_PASSES
 from rasterflow.plan.fuse import Demand, fuse, same_tile_inputs, usable
+from rasterflow.plan.rounds import Round, SeriesGroup, rounds
 from rasterflow.plan.sample import Sample
+from rasterflow.plan.series import SeriesSource
 from rasterflow.plan.steps import Output, Pass, RegionStep, Spill, Step
-
-
-@dataclass
-class _Sweep:
-    """A pass before it is fused."""
-
-    level: int
-    grid: Grid
-    outputs: list[Output] = field(default_factory=list)
-    barriers: list[Node] = field(default_factory=list)
-    """Reductions and regions: they need a whole pass before anything can use them."""
-
-    @property
-    def roots(self) -> list[Node]:
-        wanted = [band for output in self.outputs for band in output.bands]
-        return wanted + [band for barrier in self.barriers for band in barrier.images]
-
-    @property
-    def repeat(self) -> "_Sweep | None":
-        repeating = [n for n in self.barriers if isinstance(n.op, ReduceOp) and n.op.repeats]
-        return _Sweep(self.level, self.grid, barriers=repeating) if repeating else None
 
 
 def schedule(outputs: Sequence[Output], values: Sequence[Node], *, spills: bool) -> list[Step]:
     """Without `spills`, only what region operators take and give is kept between passes."""
-    sweeps = _sweeps(outputs, values)
-    if len(sweeps) > MOST_PASSES:
+    sweeps, series = rounds(outputs, values)
+    longest = max(Counter(sweep.scene for sweep in sweeps).values(), default=0)
+    if longest > MOST_PASSES:
         raise LimitError(
-            f"This needs {len(sweeps):,} passes over the data; the limit is {MOST_PASSES}.",
+            f"This needs {longest:,} passes over the data; the limit is {MOST_PASSES}.",
             "Use fewer statistics that depend on one another, or write results out between them.",
         )
     kept: dict[Node, Node] = {}
     steps: list[Step] = []
     for index, sweep in enumerate(sweeps):
+        while series and series[0].level <= sweep.level:
+            kept |= _results_of(series.popleft(), kept)
         repeat = sweep.repeat
-        later = ([repeat] if repeat else []) + sweeps[index + 1 :]
+        later = []
+        if spills and sweep.scene is None:  # something kept of every scene would fill the disk
+            later = [each for each in (repeat, *sweeps[index + 1 :]) if each and each.scene is None]
         keeping = {
             node: Spill(node, sweep.grid, Storage.compact(node.type), is_mapped=False)
-            for node in _worth_keeping(sweep, later if spills else [], kept)
+            for node in _worth_keeping(sweep, later, kept)
         }
         this_pass, regions = _fused(sweep, keeping, kept)
         kept |= {node: _read_back(spill) for node, spill in keeping.items()}
@@ -62,28 +48,17 @@ def schedule(outputs: Sequence[Output], values: Sequence[Node], *, spills: bool)
     return steps
 
 
-def _sweeps(outputs: Sequence[Output], values: Sequence[Node]) -> list[_Sweep]:
-    """Each barrier joins the first pass that can compute it, and so does each output."""
-    ready_at: dict[Node, int] = {}
-    sweeps: dict[tuple[int, Grid], _Sweep] = {}
-    for node in walk([*(band for output in outputs for band in output.bands), *values]):
-        level = max((ready_at[arg] for arg in node.args), default=0)
-        ready_at[node] = level
-        if isinstance(node.op, ReduceOp | RegionOp):
-            assert node.grid is not None
-            sweeps.setdefault((level, node.grid), _Sweep(level, node.grid)).barriers.append(node)
-            ready_at[node] += 1
-    for output in sorted(outputs, key=lambda o: -max(ready_at[band] for band in o.bands)):
-        ready = max(ready_at[band] for band in output.bands)
-        level = min(
-            (at for at, grid in sweeps if grid == output.grid and at >= ready), default=ready
-        )
-        sweeps.setdefault((level, output.grid), _Sweep(level, output.grid)).outputs.append(output)
-    return sorted(sweeps.values(), key=lambda sweep: sweep.level)
+def _results_of(group: SeriesGroup, kept: Mapping[Node, Node]) -> dict[Node, Node]:
+    source = SeriesSource(list(group.parts), kept)
+    return {
+        part: source.read_back(method.bands[index])
+        for method, parts in zip(source.methods, group.parts.values(), strict=True)
+        for index, part in parts.items()
+    }
 
 
 def _fused(
-    sweep: _Sweep, spills: dict[Node, Spill], kept: dict[Node, Node]
+    sweep: Round, spills: dict[Node, Spill], kept: dict[Node, Node]
 ) -> tuple[Pass, list[RegionStep]]:
     slots: dict[tuple[Node, str], tuple[int, Demand]] = {}
 
@@ -106,7 +81,7 @@ def _fused(
             stored += zip(inputs, indices, strict=True)
     program = fuse([demand for _, demand in slots.values()], sweep.grid, kept)
     distinct = {spill.token: (spill, index) for spill, index in stored}
-    return Pass(program, outputs, reductions, list(distinct.values())), regions
+    return Pass(program, outputs, reductions, list(distinct.values()), scene=sweep.scene), regions
 
 
 def _demands(barrier: Node) -> list[Demand]:
@@ -120,7 +95,7 @@ def _read_back(spill: Spill) -> Node:
     return Node(Read(spill, 0), (), spill.bands[0].type, spill.grid)
 
 
-def _worth_keeping(sweep: _Sweep, later: list[_Sweep], kept: dict[Node, Node]) -> list[Node]:
+def _worth_keeping(sweep: Round, later: list[Round], kept: dict[Node, Node]) -> list[Node]:
     """Bands that a later pass needs, and that are cheaper to read back than to compute again."""
     if not later:
         return []

@@ -1,5 +1,6 @@
 """What a plan is made of."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ class Output(NamedTuple):
     grid: Grid
     bands: tuple[Node, ...]
     storage: Storage
+    scene: int | None = None
+    """Its number, if it is one of a collection's scenes."""
 
 
 @dataclass
@@ -43,6 +46,8 @@ class Pass:
     spills: list[tuple[Spill, int]] = field(default_factory=list)
     again: "Pass | None" = None
     """Runs for as long as one of the reductions asks for another look."""
+    scene: Hashable = None
+    """Set if it does one scene's share of the work on a collection."""
 
 
 class RegionStep(NamedTuple):

@@ -16,6 +16,7 @@ WARP_SOURCE_TILES = 3
 _LARGEST_TILE, _SMALLEST_TILE = 512, 32
 _USUAL_MEMORY, _MEMORY_PER_THREAD = 256 << 20, 32 << 20
 _BLOCK_CACHE_SHARE = 0.625
+_STACK_SHARE, _LEFTOVER_SHARE = 0.5, 0.125  # a series leaves the block cache nearly empty
 _SMALLEST_CHUNK, _SMALLEST_STRIP = 256, 32
 _NARROWEST_PANEL = 4  # tiles
 _SLIDING_SPARE_ROWS = 4  # of running totals, beside the window's own
@@ -33,6 +34,14 @@ class Resources(NamedTuple):
     @property
     def block_cache_bytes(self) -> int:
         return int(self.memory * _BLOCK_CACHE_SHARE)
+
+    @property
+    def stack_bytes(self) -> int:
+        return int(self.memory * _STACK_SHARE)
+
+    @property
+    def leftover_bytes(self) -> int:
+        return int(self.memory * _LEFTOVER_SHARE)
 
     @property
     def tiles_in_flight(self) -> int:
@@ -71,6 +80,11 @@ def default_memory(threads: int) -> int:
     return max(_USUAL_MEMORY, threads * _MEMORY_PER_THREAD)
 
 
+def is_decoded(source: Source) -> bool:
+    """Whether reading part of a block costs as much as reading all of it."""
+    return source.block != (1, 1) and not source.is_plain
+
+
 def chunk_shape(source: Source) -> tuple[int, int]:
     """The unit in which a source is cached: whole blocks, and enough to be worth a call."""
     rows, columns = source.block
@@ -103,7 +117,7 @@ class _CachedReads(NamedTuple):
 
     @classmethod
     def of(cls, program: Program) -> "_CachedReads":
-        reads = [r for r in _reads(program) if r.source.block != (1, 1) and not r.source.is_plain]
+        reads = [r for r in program.all_reads() if is_decoded(r.source)]
         return cls(
             [read for read in reads if read.source.block[1] >= read.source.grid.width],
             [read for read in reads if read.source.block[1] < read.source.grid.width],
@@ -133,7 +147,7 @@ class _CachedReads(NamedTuple):
 def _preferred_shape(program: Program, cached: _CachedReads) -> _Shape:
     """The rows and columns that read fastest, before memory is considered."""
     side = _LARGEST_TILE
-    sources = [read.source for read in _reads(program)]
+    sources = [read.source for read in program.all_reads()]
     decoded = [read.source for read in (*cached.striped, *cached.tiled)]
     if all(source.is_in_memory for source in sources) and not program.warps:
         return side // 2, side * 8  # long rows stream best from memory
@@ -177,10 +191,6 @@ def _tiles_across_panel(
     return min(across_area, max(_NARROWEST_PANEL, columns // tile_width))
 
 
-def _reads(program: Program) -> list[ReadFeed]:
-    return [read for each in program.with_nested() for read in each.reads]
-
-
 def _pixel_bytes(read: ReadFeed) -> int:
     return sum(plane.storage.dtype.itemsize for plane in read.planes)
 
@@ -188,11 +198,11 @@ def _pixel_bytes(read: ReadFeed) -> int:
 def _buffer_bytes(program: Program, height: int, width: int, resources: Resources) -> int:
     """Each thread has working planes, and each tile that waits to be written has its results."""
     results = height * width * sum(plane.storage.dtype.itemsize for plane in program.outputs)
-    working = _program_bytes(program, height, width) - results
+    working = program_bytes(program, height, width) - results
     return working * resources.threads + results * resources.tiles_in_flight
 
 
-def _program_bytes(program: Program, height: int, width: int) -> int:
+def program_bytes(program: Program, height: int, width: int) -> int:
     total = 0
     for plane in program.planes:
         rows = plane.rows or height + 2 * plane.halo
@@ -204,5 +214,5 @@ def _program_bytes(program: Program, height: int, width: int) -> int:
             total += _FLOAT64_BYTES * len(stage.inputs) * scratch_rows * columns
     for warp in program.warps:
         total += 2 * _FLOAT64_BYTES * rows * columns  # each pixel's place in the source
-        total += _program_bytes(warp.program, WARP_SOURCE_TILES * rows, columns)
+        total += program_bytes(warp.program, WARP_SOURCE_TILES * rows, columns)
     return total

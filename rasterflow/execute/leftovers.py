@@ -1,0 +1,139 @@
+"""What later tiles will need of a source's decoded blocks, when there are thousands of sources.
+
+A cache of whole blocks would hold too few of them. So a block's first reader keeps only the parts
+that are not its own, which for a tile with a halo are thin rims.
+"""
+
+import functools
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from rasterflow.execute.room import Piece, Room
+from rasterflow.graph.storage import Array
+from rasterflow.grid.rect import Rect
+
+Deliver = Callable[[Sequence[int], Rect, Array], None]
+"""Takes some bands over a part of a block. It may be called from any thread."""
+Decode = Callable[[Sequence[int], Rect, Deliver], None]
+"""Delivers at least these bands, over the whole of a block."""
+
+_NOTHING = Rect(0, 0, 0, 0)
+
+
+class _Kept(NamedTuple):
+    area: Rect
+    positions: Mapping[int, int]
+    """Of each of its bands in the piece."""
+    piece: Piece
+
+
+class _Block(NamedTuple):
+    spent: Rect
+    """The part that was not kept."""
+    kept: Future[list[_Kept]]
+
+
+class Leftovers:
+    """`bands` are decoded together. A `shared` source keeps whole blocks, for its other readers.
+
+    Unless it is `lasting`, blocks go once the tiles have moved on. A wrong guess costs a decode.
+    """
+
+    def __init__(
+        self,
+        blocks: Callable[[Rect], Iterable[Rect]],
+        bands: Sequence[int],
+        room: Room,
+        *,
+        is_shared: bool,
+        is_lasting: bool,
+    ) -> None:
+        self._blocks_under = blocks
+        self._bands = bands
+        self._room = room
+        self._is_shared, self._is_lasting = is_shared or is_lasting, is_lasting
+        self._blocks: dict[Rect, _Block] = {}
+        self._row: int | None = None
+        self._lock = threading.Lock()
+
+    def read(
+        self, bands: Sequence[int], rect: Rect, out: Array, halo: int | None, decode: Decode
+    ) -> None:
+        """`halo` is how far `rect` reaches beyond its tile, or None if reads come in no order."""
+        spent = _NOTHING if halo is None or self._is_shared else rect.padded(-2 * halo)
+        areas = list(self._blocks_under(rect))
+        with self._lock:
+            self._forget_far_from(rect)
+            held = [self._blocks.get(area) for area in areas]
+        waited_for = []
+        # Decode what nobody else has started on before waiting for the rest.
+        for area, earlier in zip(areas, held, strict=True):
+            with self._lock:
+                block = self._blocks.get(area, earlier)
+                if block and (block.spent & area & rect).is_empty:
+                    waited_for.append(block)
+                    continue
+                block = _Block(spent, Future())
+                if not spent.covers(area):
+                    self._blocks[area] = block
+            self._decode(area, block, decode, functools.partial(_copy, bands, rect, out))
+        for block in waited_for:
+            for kept in block.kept.result():
+                _copy_kept(kept, bands, rect, out)
+
+    def clear(self) -> None:
+        """For a source that no more tiles touch."""
+        if not self._is_shared:
+            self.end_pass()
+
+    def end_pass(self) -> None:
+        if not self._is_lasting:
+            with self._lock:
+                self._blocks.clear()
+
+    def _decode(self, area: Rect, block: _Block, decode: Decode, copy: Deliver) -> None:
+        kept: list[_Kept] = []
+
+        def deliver(bands: Sequence[int], part: Rect, pixels: Array) -> None:
+            copy(bands, part, pixels)
+            positions = {band: at for at, band in enumerate(bands)}
+            for rest in part.without(block.spent):
+                piece = self._room.keep(pixels[:, *rest.slices_in(part)])
+                kept.append(_Kept(rest, positions, piece))
+
+        try:
+            decode(self._bands, area, deliver)
+            block.kept.set_result(kept)
+        except BaseException as error:
+            block.kept.set_exception(error)
+            raise
+
+    def _forget_far_from(self, rect: Rect) -> None:
+        if not self._is_lasting and rect.top != self._row:
+            self._row = rect.top
+            for area in list(self._blocks):
+                gap = max(rect.top - area.bottom, area.top - rect.bottom)
+                if gap >= max(rect.height, area.height):
+                    del self._blocks[area]
+
+
+def _copy(
+    bands: Sequence[int], rect: Rect, out: Array, given: Sequence[int], area: Rect, pixels: Array
+) -> None:
+    part = area & rect
+    if not part.is_empty:
+        here, there = part.slices_in(area), part.slices_in(rect)
+        for band, plane in zip(bands, out, strict=True):
+            if band in given:
+                plane[there] = pixels[given.index(band)][here]
+
+
+def _copy_kept(kept: _Kept, bands: Sequence[int], rect: Rect, out: Array) -> None:
+    part = kept.area & rect
+    if not part.is_empty:
+        (rows, columns), there = part.slices_in(kept.area), part.slices_in(rect)
+        for band, plane in zip(bands, out, strict=True):
+            if band in kept.positions:
+                plane[there] = kept.piece.rows(kept.positions[band], rows)[:, columns]

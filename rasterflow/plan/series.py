@@ -1,0 +1,143 @@
+"""Series as sources. A program reads their results as it reads a file, a block at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rasterflow.graph.fingerprint import digest
+from rasterflow.graph.leaves import Constant, Read
+from rasterflow.graph.node import Node
+from rasterflow.graph.series import Series
+from rasterflow.graph.source import Source, SourceBand
+from rasterflow.graph.storage import Storage
+from rasterflow.graph.types import DOUBLE, SINGLE
+from rasterflow.grid.rect import Rect
+from rasterflow.plan.coverage import coverage
+from rasterflow.plan.fuse import Demand
+from rasterflow.plan.program import Program, ReadFeed
+from rasterflow.plan.templates import Templates
+
+
+class Stack(NamedTuple):
+    """Bands at every date. They are these outputs of each scene's program."""
+
+    slots: range
+    storage: Storage
+
+
+class Method(NamedTuple):
+    """A series operator, the number of the stack that it takes, and the bands that it gives."""
+
+    op: Series
+    parameters: Sequence[Node]
+    stack: int
+    bands: range
+
+
+class SceneProgram(NamedTuple):
+    program: Program
+    observation: int
+    coverage: Rect
+
+
+class SeriesSource(Source):
+    """The results of series nodes that have one grid and timeline, and so can share their reads."""
+
+    def __init__(self, nodes: Sequence[Node], kept: Mapping[Node, Node]) -> None:
+        assert nodes[0].grid is not None
+        self.grid = nodes[0].grid
+        self.token = f"series {digest(*(node.key for node in nodes))}"
+        self.label = nodes[0].op.name
+        self.stacks: list[Stack] = []
+        self.methods: list[Method] = []
+        self.bands = ()
+        columns: dict[tuple[Node, ...], list[Sequence[Node]]] = {}
+        for node in nodes:
+            self._add(node, columns)
+        self.timeline = self.methods[0].op.timeline
+        self.scenes: list[SceneProgram] = []
+        self.templates: list[Program] = []
+        self._values = [value for method in self.methods for value in method.parameters]
+        self._trace(list(columns.values()), Templates(kept))
+        self.is_local = bool(self.local_tokens)
+
+    @property
+    def pixel_bytes(self) -> int:
+        """In the stacks, for each observation."""
+        return sum(len(stack.slots) * stack.storage.dtype.itemsize for stack in self.stacks)
+
+    @cached_property
+    def inner(self) -> list["SeriesSource"]:
+        """The series that its scenes read."""
+        return series_read_by([scene.program for scene in self.scenes])
+
+    @cached_property
+    def values(self) -> list[Node]:
+        """The scene-wide values that it needs computed, its inner series' included."""
+        every = [*self._values, *(value for inner in self.inner for value in inner.values)]
+        return [node for node in dict.fromkeys(every) if not isinstance(node.op, Constant)]
+
+    @cached_property
+    def local_tokens(self) -> set[str]:
+        """Those of the sources under it that only this process can read, such as spills."""
+        own = {feed.source.token for feed in self.feeds() if feed.source.is_local}
+        return own.union(*(inner.local_tokens for inner in self.inner))
+
+    def feeds(self) -> Iterator[ReadFeed]:
+        return (feed for scene in self.scenes for feed in scene.program.all_reads())
+
+    def read_back(self, band: int) -> Node:
+        return Node(Read(self, band), (), self.bands[band].type, self.grid)
+
+    def _add(self, node: Node, columns: dict[tuple[Node, ...], list[Sequence[Node]]]) -> None:
+        op = node.op
+        assert isinstance(op, Series)
+        scenes = op.scenes(node.args)
+        column = node.args[: len(scenes) * op.band_count]
+        if column not in columns:
+            columns[column] = scenes
+            start = sum(len(stack.slots) for stack in self.stacks)
+            self.stacks.append(
+                Stack(range(start, start + op.band_count), Storage.compact(op.takes))
+            )
+        is_single = all(each.fits_float32 for each in op.gives)
+        is_exact = op.working.dtype.kind == "i"
+        storage = op.working if is_exact else Storage.floating(SINGLE if is_single else DOUBLE)
+        bands = range(len(self.bands), len(self.bands) + len(op.gives))
+        self.bands += tuple(SourceBand(each, storage) for each in op.gives)
+        stack = list(columns).index(column)
+        self.methods.append(Method(op, op.parameters(node.args), stack, bands))
+
+    def _trace(self, columns: Sequence[Sequence[Sequence[Node]]], templates: Templates) -> None:
+        counts = self.timeline.scene_counts
+        covered: dict[int, Rect] = {}
+        for number, observation in enumerate(np.repeat(range(len(counts)), counts).tolist()):
+            demands = [
+                Demand(band, stack.storage)
+                for stack, column in zip(self.stacks, columns, strict=True)
+                for band in column[number]
+            ]
+            program, template, values = templates.traced(demands, self.grid)
+            if id(template) not in covered:
+                covered[id(template)] = coverage([demand.node for demand in demands], self.grid)
+                self.templates.append(template)
+            self.scenes.append(SceneProgram(program, observation, covered[id(template)]))
+            self._values += values
+
+
+def series_read_by(programs: Sequence[Program]) -> list[SeriesSource]:
+    sources = (feed.source for program in programs for feed in program.all_reads())
+    return list({each.token: each for each in sources if isinstance(each, SeriesSource)}.values())
+
+
+def distinct_programs(program: Program, seen: set[str]) -> Iterator[Program]:
+    """A program, and one for each kind of scene in the series under it that have not been seen."""
+    yield program
+    waiting = series_read_by([program])
+    while waiting:
+        if (source := waiting.pop()).token not in seen:
+            seen.add(source.token)
+            waiting += source.inner
+            yield from source.templates
