@@ -37,6 +37,7 @@ CONTENTS = {
     },
     "Time series": {
         "series.selecting": "Collections",
+        "series.dated_bands": "Bands that have dates",
         "series.through_time": "Composites",
     },
     "Geometry": {

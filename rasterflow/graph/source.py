@@ -1,6 +1,7 @@
 """What the graph knows of an input. Implementations live in `io`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -16,6 +17,15 @@ class SourceBand(NamedTuple):
     name: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+
+
+class TimeStep(NamedTuple):
+    """Where a band lies on a time axis."""
+
+    moment: datetime
+    variable: str | None = None
+    """What its scene calls it."""
+    properties: Mapping[str, Any] = {}  # a MappingProxyType cannot be sent to a worker
 
 
 class Reader(Protocol):
@@ -47,6 +57,8 @@ class Source:
     """Files that an output must not replace."""
     sensor_model: Mapping[str, Any] = MappingProxyType({})
     """`gcps` and `rpcs`, as rasterio gives them. They hold for any result on the same grid."""
+    time_steps: Sequence[TimeStep] = ()
+    """One for each band, if it has a time axis."""
 
     def view(self, band: int, rect: Rect) -> Array | None:  # noqa: ARG002
         """The pixels without a copy, if they are in memory as a kernel needs them."""

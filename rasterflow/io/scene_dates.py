@@ -6,13 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from rasterflow.io.dates import Dated, moments_in, spelled
+from rasterflow.graph.name_dates import (
+    Dated,
+    DateOrder,
+    dates_of_names,
+    is_day,
+    moments_in,
+    order_shown,
+)
+from rasterflow.io.dates import spelled
 from rasterflow.io.gdal import public_name
 from rasterflow.notices import notice
-
-DateOrder = Literal["day_first", "month_first"]
 
 _FOLDERS_SEARCHED = 3  # as in 2024/06/30/
 _PARTITION_KEY = re.compile(r"^(year|month|day)=")
@@ -32,23 +38,23 @@ class FileDate(NamedTuple):
 
 def date_files(files: Sequence[str], order: DateOrder | None = None) -> list[FileDate]:
     paths = [Path(public_name(file)) for file in files]
-    own = _of_one_form(paths, _telling([moments_in(path.name) for path in paths]))
+    own = dates_of_names([path.name for path in paths])
     shared = len(os.path.commonprefix([path.parts for path in paths]))  # noqa: RUF071  of tuples
     of_folder = [_folder_date(path) or _ancestor_date(path.parts[shared:-1]) for path in paths]
     vague = [
-        (ours, theirs) for ours, theirs in zip(own, of_folder, strict=True) if not _is_day(ours)
+        (ours, theirs) for ours, theirs in zip(own, of_folder, strict=True) if not is_day(ours)
     ]
     # A number such as 2048 is a year, unless it is the folders that tell the files apart.
     names_tell = len({ours and ours.text for ours, _ in vague}) > 1
     folders_tell = len({theirs and theirs.text for _, theirs in vague}) > 1
     trusts_vague = all(ours for ours, _ in vague) and (names_tell or not folders_tell)
     trusts_vague &= not all(_refines(theirs, ours) for ours, theirs in vague)
-    uses_own = [_is_day(ours) or (ours is not None and trusts_vague) for ours in own]
+    uses_own = [is_day(ours) or (ours is not None and trusts_vague) for ours in own]
     chosen = [a if is_own else b for a, b, is_own in zip(own, of_folder, uses_own, strict=True)]
-    order = order or _order_shown(chosen)
+    order = order or order_shown(chosen)
     dates = [_read(dated, order, is_own) for dated, is_own in zip(chosen, uses_own, strict=True)]
     rivals = (
-        theirs.moment if theirs and _is_day(theirs) and folders_tell and not _is_day(ours) else None
+        theirs.moment if theirs and is_day(theirs) and folders_tell and not is_day(ours) else None
         for ours, theirs in zip(chosen, of_folder, strict=True)
     )
     return [date._replace(rival=rival) for date, rival in zip(dates, rivals, strict=True)]
@@ -79,52 +85,17 @@ def notice_doubtful_dates(files: Sequence[str], dates: Sequence[FileDate]) -> No
             break
 
 
-def _is_day(dated: Dated | None) -> bool:
-    return dated is not None and dated.precision == "day"
-
-
-def _telling(candidates: list[list[Dated]]) -> list[Dated | None]:
-    """The first date of each name, unless all share it, as they would the day of their export.
-
-    Days that follow a shared one are those of processing, or the ends of periods.
-    """
-    firsts = [found[0] if found else None for found in candidates]
-    if len({first and first.text for first in firsts}) == 1:
-        for later in list(zip(*candidates, strict=False))[1:]:
-            are_before = all(_precedes(each, candidates[0][0]) for each in later)
-            if len({each.text for each in later}) > 1 and (
-                are_before or not any(map(_is_day, later))
-            ):
-                return list(later)
-    return firsts
-
-
-def _precedes(first: Dated, second: Dated) -> bool:
-    return bool(first.moment and second.moment and first.moment < second.moment)
-
-
 def _refines(folder: Dated | None, own: Dated | None) -> bool:
     """Whether the folder gives a day in the year or the month that the name gives."""
-    if not (folder and own and folder.moment and own.moment and _is_day(folder)):
+    if not (folder and own and folder.moment and own.moment and is_day(folder)):
         return False
     is_same_month = own.precision == "year" or own.moment.month == folder.moment.month
     return own.moment.year == folder.moment.year and is_same_month
 
 
-def _of_one_form(paths: Sequence[Path], dates: list[Dated | None]) -> list[Dated | None]:
-    """Beside `a_2020_13`, the 12 of `a_2020_12` is no month, so neither name is understood."""
-    forms = [re.sub(r"\d+", "0", path.name) for path in paths]
-    kinds = {(form, dated.precision) for form, dated in zip(forms, dates, strict=True) if dated}
-    counts = Counter(form for form, _ in kinds)
-    return [
-        dated if counts[form] == 1 or _is_day(dated) else None
-        for form, dated in zip(forms, dates, strict=True)
-    ]
-
-
 def _ancestor_date(folders: Sequence[str]) -> Dated | None:
     """From the folders that tell the files apart, as in 2024-06-30/R10m/."""
-    return next((each for each in moments_in("/".join(folders)) if _is_day(each)), None)
+    return next((each for each in moments_in("/".join(folders)) if is_day(each)), None)
 
 
 def _folder_date(path: Path) -> Dated | None:
@@ -133,13 +104,6 @@ def _folder_date(path: Path) -> Dated | None:
     nested = moments_in("/".join(part for part in parts if part.isdecimal()))
     found = moments_in(path.parent.name) or (nested if parts and parts[-1].isdecimal() else [])
     return found[0] if found else None
-
-
-def _order_shown(dates: Sequence[Dated | None]) -> DateOrder | None:
-    """A 31 in one name settles the order of day and month for all."""
-    day_first = any(each and not each.month_first for each in dates)
-    month_first = any(each and not each.day_first for each in dates)
-    return None if day_first == month_first else "day_first" if day_first else "month_first"
 
 
 def _read(dated: Dated | None, order: DateOrder | None, is_own: bool) -> FileDate:
@@ -153,4 +117,4 @@ def _read(dated: Dated | None, order: DateOrder | None, is_own: bool) -> FileDat
             else "may have its day or its month first"
         )
         return FileDate(None, f"{dated.text} {why}")
-    return FileDate(moment, "its name" if is_own else _FOLDER, is_own and _is_day(dated))
+    return FileDate(moment, "its name" if is_own else _FOLDER, is_own and is_day(dated))

@@ -64,6 +64,8 @@ def _convert_checked(value: object, annotation: Any, checks: tuple[Check, ...]) 
 def _convert_either(value: object, choices: tuple[Any, ...]) -> object:
     if value is None and NoneType in choices:
         return None
+    if Bands in choices and isinstance(value, Bands) and not isinstance(value, Collection):
+        return convert(value, Bands)  # even if its bands have dates
     expected = []
     for choice in choices:
         try:
@@ -79,6 +81,11 @@ def _convert_plain(value: object, annotation: Any) -> object:
             return Bands(Bands.of(value).bands)
         except ArgumentError:
             raise MismatchError(_NOUNS[Bands]) from None
+    if annotation is Collection and isinstance(value, Bands) and not isinstance(value, Collection):
+        from rasterflow.graph.dated_bands import has_dates, scenes_of_bands
+
+        if has_dates(value):
+            return scenes_of_bands(value)
     if annotation in (int, float):
         if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
             if annotation is float:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from rasterflow.io.dates import moments_in
+from rasterflow.graph.name_dates import moments_in
 from rasterflow.io.gdal import public_name
 from rasterflow.io.products.description import (
     Description,
