@@ -103,7 +103,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     SlidingOp: "()",
     SeriesOp: "()",
     ReduceOp: "()",
-    Reducer: "accumulate merge finish",
+    Reducer: "needs_tile accumulate merge finish",
     Tile: "bands rect grid",
     WarpOp: "() method",
     RegionOp: "()",

@@ -98,9 +98,11 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
     try:
         ahead = _TASKS_AHEAD * max(1, sum(client.nthreads().values()))
         for start in range(0, total, size):
+            stop = min(start + size, total)
+            if not any(sweep.tiles(start, stop)):
+                continue
             if len(pending) >= ahead:
                 take_oldest()
-            stop = min(start + size, total)
             task = (payload, start, stop, resources._replace(threads=1), returns_pixels)
             pending.append((client.submit(_work, *task, key=(name, start)), stop))
         while pending:
@@ -184,7 +186,7 @@ def _work(
     if series_read_by([sweep.program]):
         sweep.shelves = Shelves(sweep.values, resources, surroundings)
     monitor = Monitor(None, _Dropped(), surroundings)
-    tiles = list(sweep.tiling.tiles(start, stop))
+    tiles = list(sweep.tiles(start, stop))
     return monitor.interruptibly(lambda: _run_tiles(sweep, tiles, resources, returns_pixels))
 
 

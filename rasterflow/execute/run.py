@@ -167,7 +167,7 @@ class _Run:
         active = [(reducer, slots[node]) for node, reducer in reducers.items()]
         sources = ChainMap[str, Any](self.spills, dict(self.stand_ins))
         sweep = Sweep(step.program, self.values, sources, tiling, sinks, active, self._shelves)
-        states = self.scheduler(sweep, self.resources, self.monitor)
+        states = self.scheduler(sweep, self.resources, self.monitor) or sweep.empty_states()
         return self._interruptibly(lambda: self._finish(reducers, states)) if active else {}
 
     def _finish(

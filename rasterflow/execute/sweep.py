@@ -1,8 +1,10 @@
 """One pass, ready to run: what is done with each tile, wherever that happens."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rasterflow.execute.progress import Monitor
 from rasterflow.graph.kinds import Reducer, Tile
@@ -31,6 +33,21 @@ class Sweep:
     shelves: "Shelves | None" = None
     """The run's, if it has series. A cluster's workers make their own."""
 
+    @property
+    def tile_count(self) -> int:
+        return self.tiling.tile_count if self.sinks else sum(1 for _ in self.tiles())
+
+    def tiles(self, start: int = 0, stop: int | None = None) -> Iterator[Rect]:
+        """Those of the tiling that something needs."""
+        grid = self.program.grid
+        for rect in self.tiling.tiles(start, stop):
+            if self.sinks or any(reducer.needs_tile(rect, grid) for reducer, _ in self.reducers):
+                yield rect
+
+    def empty_states(self) -> list[Any]:
+        outputs = [np.empty((0, 0), plane.storage.dtype) for plane in self.program.outputs]
+        return self.accumulate(Rect(0, 0, 0, 0), outputs)
+
     def accumulate(self, rect: Rect, outputs: Sequence[Array]) -> list[Any]:
         return [
             reducer.accumulate(
@@ -40,8 +57,8 @@ class Sweep:
         ]
 
     def merge(self, first: list[Any], second: list[Any]) -> list[Any]:
-        if not first:
-            return second
+        if not (first and second):
+            return first or second
         return [r.merge(a, b) for (r, _), a, b in zip(self.reducers, first, second, strict=True)]
 
     def deliver(self, rect: Rect, outputs: Sequence[Array], writers: Container[Writer]) -> None:
@@ -64,4 +81,4 @@ class Sweep:
 
 
 Scheduler = Callable[[Sweep, Resources, Monitor], list[Any]]
-"""Runs a sweep, and returns each reducer's merged state."""
+"""Runs a sweep, and returns each reducer's merged state, or none if no tile was needed."""

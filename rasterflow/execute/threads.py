@@ -65,7 +65,7 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
     for done, source in enumerate(missing):
         monitor.report("compiling", done, len(missing))
         monitor.interruptibly(partial(load, source), uses_llvm=True)
-    total = sweep.tiling.tile_count
+    total = sweep.tile_count
     monitor.report("computing", 0, total)
     merged: list[Any] = []
     with (
@@ -82,7 +82,7 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
 def _in_order(
     workers: Workers, sweep: Sweep, resources: Resources, monitor: Monitor
 ) -> Generator[_Done, None, None]:
-    tiles = sweep.tiling.tiles()
+    tiles = sweep.tiles()
     if min(resources.threads, sweep.tiling.tile_count) == 1 and _has_brief_tiles(sweep):
         yield from map(workers.work, tiles)
         return

@@ -121,6 +121,13 @@ class Tile(NamedTuple):
 class Reducer(ABC, Generic[State]):
     """One pass over a scene. Tiles are accumulated on any thread, and merged in a fixed order."""
 
+    def needs_tile(self, rect: Rect, grid: Grid) -> bool:  # noqa: ARG002
+        """False if these pixels cannot change the result. They are then read only for other work.
+
+        If it needs no tile at all, it may be given just one, which is empty.
+        """
+        return True
+
     @abstractmethod
     def accumulate(self, tile: Tile) -> State:
         """The state of one tile alone."""

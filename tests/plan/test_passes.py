@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
+from rasterflow import extend as ext
 from rasterflow.io.memory.arrays import ArraySource
 from rasterflow.io.stored_numbers import bands_of
 from tests import oracle
@@ -47,6 +48,34 @@ def test_a_pass_reads_only_the_bands_and_window_it_needs_and_each_once():
     expected = np.zeros_like(source.reads)
     expected[[1, 3], 10:50] = 1
     assert np.array_equal(source.reads, expected)
+
+
+class SumOfRow(ext.Reducer):
+    def __init__(self, row):
+        self.row = row
+
+    def needs_tile(self, rect, grid):
+        return rect.top <= self.row < rect.bottom
+
+    def accumulate(self, tile):
+        return tile.bands[0][np.arange(tile.rect.top, tile.rect.bottom) == self.row].sum()
+
+    def merge(self, first, second):
+        return first + second
+
+    def finish(self, state):
+        return float(state)
+
+
+@pytest.mark.parametrize("rows", [[250], [250, 599], [700]])
+def test_only_the_tiles_that_some_reducer_needs_are_read(rows):
+    source, op = Counted(), ext.ReduceOp("sum_of_row", SumOfRow)
+    band = bands_of(source).nodes[:1]
+    sums = [ext.reduce(op, band, row, gives=ext.STATISTIC) for row in rows]
+    total = rf.expression("x", x=sum(map(ext.Bands.of, sums))).compute(tile_size=100)
+    assert total == pytest.approx(sum(source.array[0, row : row + 1].sum() for row in rows))
+    is_needed = np.isin(np.arange(600) // 100, np.array(rows) // 100)
+    assert (source.reads[0] == is_needed[:, None]).all()
 
 
 @pytest.mark.parametrize("block", [(128, 128), (4, 600)])
