@@ -67,6 +67,10 @@ class GridError(RasterflowError):
     """Images cannot be placed on one grid."""
 
 
+class NoOverlapError(GridError):
+    """Inputs that must meet lie apart. One scene of a collection may do so."""
+
+
 class InputError(RasterflowError):
     """An input cannot be opened or read."""
 

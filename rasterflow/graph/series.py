@@ -130,7 +130,10 @@ def series(
 
 
 def per_scene(values: Sequence[Node]) -> Node:
-    """A scene-wide list, from one scene-wide value, such as a table, for each scene."""
+    """A scene-wide list, from one scene-wide value, such as a table, for each scene.
+
+    A value is None if its inputs have no overlap, which is an error only if that is so of all.
+    """
     return Node(PerScene(_listed), values)
 
 

@@ -11,11 +11,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from rasterflow.errors import GridError
+from rasterflow.errors import GridError, NoOverlapError
 from rasterflow.graph.kinds import ReduceOp, RegionOp, Union, WarpOp
 from rasterflow.graph.leaves import Constant, Draw, GridOf, Part, Read
 from rasterflow.graph.node import Node, walk
-from rasterflow.graph.series import Series
+from rasterflow.graph.series import PerScene, Series
 from rasterflow.grid.geometry import lies_flat, overlap, placement, point_map
 from rasterflow.grid.grid import Grid
 from rasterflow.limits import allow_for_inputs
@@ -48,9 +48,9 @@ class Aligner:
         self._file_grids = georeferenced(list(dict.fromkeys(file_grids)), alignment.assume_crs)
         self._chosen_grid: Grid | None = None
         if alignment.like:  # first, as every other node's rule depends on it
-            self._place(list(walk(alignment.like)))
+            self._place(alignment.like)
             self._chosen_grid = self._common_grid(alignment.like)
-        self._place(nodes)
+        self._place(roots)
 
     def image(self, bands: Sequence[Node]) -> tuple[Grid, tuple[Node, ...]]:
         """The grid of an output, and its bands on that grid."""
@@ -66,8 +66,11 @@ class Aligner:
         statistics = (node for node in nodes if isinstance(node.op, ReduceOp))
         return next((node.grid for node in (*statistics, *nodes) if node.grid), None)
 
-    def _place(self, nodes: Sequence[Node]) -> None:
-        for node in nodes:
+    def _place(self, roots: Sequence[Node]) -> None:
+        def first(node: Node) -> Sequence[Node]:
+            return () if node in self._placements or isinstance(node.op, PerScene) else node.args
+
+        for node in walk(roots, first):
             if node not in self._placements:
                 self._placements.add(node, None if runs_on_any_grid(node) else self._aligned(node))
 
@@ -78,6 +81,8 @@ class Aligner:
             case Part():
                 window = self.value(node.args[0])
                 return node.rebuilt([window], window.grid)
+            case PerScene():
+                return self._per_scene(node)
             case _ if not node.images:
                 return node.rebuilt(self._parameters(node))
             case Union():
@@ -100,6 +105,24 @@ class Aligner:
         if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):
             self.notices[earlier:] = [f"{self.notices[earlier]} {more:,} more files are too."]
         return node.rebuilt(args, grid)
+
+    def _per_scene(self, node: Node) -> Node:
+        """The first scene that has notices speaks for the others."""
+        misses, by_scene, earlier = [], [], len(self.notices)
+        for value in node.args:
+            try:
+                self._place([value])
+            except NoOverlapError as error:
+                misses.append(error)
+            by_scene.append(self.notices[earlier:])
+            del self.notices[earlier:]
+        if misses and len(misses) == len(node.args):
+            raise misses[0]
+        self.notices += next(filter(None, by_scene), [])
+        if set[str]().union(*by_scene) - set(self.notices):
+            self.notices.append("Other scenes of the collection are aligned in such ways too.")
+        missed = Node(Constant(None))
+        return node.rebuilt(self._placements.aligned.get(value, missed) for value in node.args)
 
     def _where_inputs_meet(self, node: Node) -> Node:
         grid = self._common_grid(node.images)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from affine import Affine
 from rasterio.crs import CRS
 
-from rasterflow.errors import GridError
+from rasterflow.errors import GridError, NoOverlapError
 from rasterflow.graph.kinds import Resampling
 from rasterflow.graph.node import Node
 from rasterflow.grid.geometry import (
@@ -69,7 +69,7 @@ def meet(grids: Mapping[Grid, str], extent: Extent, lattice: Grid | None = None)
         return base[union(list(grids), base)]
     shared = intersection(grids, base)
     if shared.is_empty:
-        raise GridError(
+        raise NoOverlapError(
             f"The inputs have no overlap:{_described(grids)}",
             "Check that they show the same place and have the right CRS, or use --extent union.",
         )
@@ -88,7 +88,7 @@ def cut(grid: Grid, area: Grid | None) -> Grid:
     inside = overlap(area, grid)
     if inside.is_empty:
         bounds = " ".join(f"{edge:.10g}" for edge in area.bounds)
-        raise GridError(
+        raise NoOverlapError(
             f"The bounds {bounds} have no overlap with the grid of {grid}, "
             "or hold no pixel's centre.",
             f"Give left, bottom, right and top in the result's CRS ({area.crs_name}).",

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
+from rasterflow import extend as ext
+from rasterflow.api.lazy import LazyValue
 from tests.helpers import UTM, north_up, write_raster
 
 
@@ -66,3 +68,14 @@ def test_resampling_blends_values_and_never_classes(tmp_path):
     text = "[c + 0 * f, c == 9, zonal_sum(f, c)]"
     result = rf.expression(text, c=classes, f=fine).read(resampling="bilinear")
     assert result[:, 0].tolist() == [[1, 3, 7, 9], [0, 0, 1, 1], [6, 6, 14, 14]]
+
+
+def test_a_scene_whose_inputs_lie_apart_has_no_value_unless_all_do(tmp_path):
+    here, there = (
+        rf.open(write_raster(tmp_path / f"{left}.tif", [[3.0]], transform=north_up(left=left)))
+        for left in (500_000, 600_000)
+    )
+    sums = [rf.sum(here + each).nodes[0] for each in (there, here)]
+    assert LazyValue(ext.per_scene(sums)).compute() == [None, 6]
+    with pytest.raises(rf.GridError, match="no overlap"):
+        LazyValue(ext.per_scene(sums[:1])).compute()

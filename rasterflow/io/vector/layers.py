@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from rasterio.crs import CRS
 
-from rasterflow.errors import GridError, InputError, comma_list, suggest
+from rasterflow.errors import GridError, InputError, NoOverlapError, comma_list, suggest
 from rasterflow.graph.storage import Array
 from rasterflow.grid.grid import Grid
 from rasterflow.io.gdal import is_gdal_name, missing_file, public_name, reason
@@ -115,12 +115,12 @@ def transformer_to(grid: Grid, crs: CRS | None, label: str) -> "Transformer | No
         ) from error
 
 
-def no_overlap(label: str, bounds: Array, crs: CRS | None, grid: Grid) -> GridError:
+def no_overlap(label: str, bounds: Array, crs: CRS | None, grid: Grid) -> NoOverlapError:
     edges = " ".join(f"{edge:.10g}" for edge in bounds)
     fix = "Check that they show the same place and have the right CRS."
     if crs and crs.is_geographic and np.abs(bounds[1::2]).max() > 90:
         fix = "These are not degrees, as the file says they are. Assign its true CRS in a GIS."
-    return GridError(f"{label} (bounds {edges}) has no overlap with the image: {grid}.", fix)
+    return NoOverlapError(f"{label} (bounds {edges}) has no overlap with the image: {grid}.", fix)
 
 
 def _selected(label: str, layers: list[str], selectors: list[str]) -> tuple[str, list[str]]:
