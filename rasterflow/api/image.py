@@ -1,11 +1,12 @@
 """Lazy images, as Python programs hold them."""
 
+import contextlib
 import datetime
 import functools
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import MethodType
-from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, Unpack, overload
+from typing import Any, NoReturn, SupportsIndex, Unpack, overload
 
 import numpy as np
 
@@ -22,13 +23,14 @@ from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands, Selector
 from rasterflow.graph.names import display_names, words_of
 from rasterflow.graph.registry import OPERATORS, Operator
-from rasterflow.graph.symbols import lookup_symbol
+from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.weights import FlatArray, is_flat
 from rasterflow.grid.grid import Grid
 from rasterflow.io.collections import is_collection, open_collection, open_scenes
 from rasterflow.io.opening import is_image, open_image, selector_words
 from rasterflow.io.tables.values import is_table, open_table
 from rasterflow.limits import DEFAULT_LIMITS, Limits
+from rasterflow.notices import notice
 from rasterflow.plan.common_grid import Alignment
 from rasterflow.plan.planner import grid_for
 
@@ -90,9 +92,7 @@ class Image(Lazy, Bands, ImageMethods):
                 "An image is indexed by its bands alone.",
                 "For several write x[[0, 2]]. For rows and columns, use read(window=…).",
             )
-        call = Call(piece_of(self), "[", *_pieces(selector, {}), "]")
-        origin = Origin(limits=_limits_of(self), call=call)
-        selected: Image = wrapped(Bands(self.bands)[selector], origin)
+        selected: Image = wrapped(Bands(self.bands)[selector], _selection(self, selector))
         return selected
 
     def __iter__(self) -> Iterator["Image"]:
@@ -112,12 +112,10 @@ class Image(Lazy, Bands, ImageMethods):
         except BandError as error:
             if name in OPERATORS:
                 return MethodType(operator_function(name), self)  # type: ignore[return-value]
-            words = [word for label in self.display_names for word in (label, *words_of(label))]
-            meant_operator = nearest(name, [*OPERATORS, *words]) not in (None, *words)
-            fix = suggest(name, OPERATORS) if meant_operator else error.fix
+            unknown = _unknown_name(self, name, error)
             if name in ("crs", "transform", "bounds", "width", "height"):
-                fix = f"Write .grid.{name}."
-            raise _UnknownNameError(error.cause, fix) from None
+                unknown.fix = f"Write .grid.{name}."
+            raise unknown from None
 
     def __repr__(self) -> str:
         try:
@@ -149,19 +147,19 @@ class _Attribute(Image):
         self._origin, self._owner, self._name = origin_of(band), owner, name
 
     def __call__(self, /, *args: object, **options: object) -> Any:
-        if self._name not in OPERATORS:
-            raise ArgumentError(f"`{self._name}` is a band, not an operator.", "Remove the ().")
-        return operator_function(self._name)(self._owner, *args, **options)
+        return _band_called(self._name)(self._owner, *args, **options)
 
 
-class Collection(LazyValue, CollectionMethods):
+class Collection(LazyValue, Operand, CollectionMethods):
     """Images of one place at many dates. Operators are methods: `scenes.map(rf.ndvi).median()`.
 
+    What takes an image applies to each scene, as in `scenes.nir - scenes.red`.
     `source` is a glob, a STAC file, or any number of images or STAC items. Dates are taken from
     items, products or file names, unless they are given.
     """
 
     _value: collection.Collection
+    _is_formula = False
 
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
         super().__init__(open_collection(source, dates))
@@ -179,33 +177,110 @@ class Collection(LazyValue, CollectionMethods):
     @overload
     def __getitem__(self, index: SupportsIndex) -> Image: ...
     @overload
-    def __getitem__(self, index: slice) -> "Collection": ...
-    def __getitem__(self, index: SupportsIndex | slice) -> Any:
-        origin = Origin(limits=_limits_of(self))
+    def __getitem__(self, index: slice | str | Sequence[str]) -> "Collection": ...
+    def __getitem__(self, index: object) -> Any:
+        chosen = self._value.selected(index)
+        return wrapped(chosen, _selection(self, index))
+
+    def __getattr__(self, name: str) -> "Collection":
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in OPERATORS and not (OPERATORS[name].lifts and self._has_band(name)):
+            return MethodType(operator_function(name), self)  # type: ignore[return-value]
         try:
-            chosen = self._value.scenes[index]
-        except (TypeError, ValueError):
-            raise ArgumentError(
-                "A collection is indexed by the position of a scene, or by a slice.",
-                "Write scenes[0] or scenes[0:3]. For dates use filter_date(), and for bands map().",
-            ) from None
-        if isinstance(chosen, collection.Scene):
-            return wrapped(chosen.image(), origin)
-        if not chosen:
-            raise ArgumentError("The slice holds no scene.", f"The collection has {len(self)}.")
-        if isinstance(index, slice) and (index.step or 1) < 0:
-            raise ArgumentError("A collection is always in order of date.", "Give a positive step.")
-        return wrapped(collection.Collection(chosen), origin)
+            self._value.scenes[0].image()[name]
+        except BandError as error:
+            raise _unknown_name(self[0], name, error) from None
+        return _BandOfScenes(self, name)
 
-    if not TYPE_CHECKING:  # or a misspelt method would pass
+    def _has_band(self, name: str) -> bool:
+        """Scenes that cannot be opened are left for the operator to report."""
+        with contextlib.suppress(RasterflowError):
+            return len(self._value.scenes[0].image()[name]) > 0
+        return False
 
-        def __getattr__(self, name: str) -> Any:
-            if name.startswith("_"):
-                raise AttributeError(name)
-            return MethodType(operator_function(name), self)
+    def __eq__(self, other: object) -> "Collection":  # type: ignore[override]
+        return _Equality(self, "==", other) if _is_operand(other) else NotImplemented
+
+    def __ne__(self, other: object) -> "Collection":  # type: ignore[override]
+        return _Equality(self, "!=", other) if _is_operand(other) else NotImplemented
+
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> bool:
+        if self._is_formula:
+            raise ArgumentError("A collection is not one truth value.", USE_SYMBOLS)
+        return True
+
+    def _applied(self, symbol: str, *operands: object) -> Any:
+        return operator_function(lookup_symbol(symbol).name)(*operands)
+
+    def _essentials(self) -> tuple[type, dict[str, object]]:
+        return Collection, super()._essentials()[1]
 
     def __repr__(self) -> str:
         return f"<rasterflow.Collection of {len(self)}, {self.dates[0]} to {self.dates[-1]}>"
+
+
+class _Deferred(Collection):
+    """Built only if it is used as a collection."""
+
+    def __init__(self, build: Callable[[], Collection]) -> None:
+        self._build = functools.cache(build)
+
+    @property
+    def _value(self) -> collection.Collection:  # type: ignore[override]
+        return self._build()._value  # noqa: SLF001
+
+    @property
+    def _origin(self) -> Origin:  # type: ignore[override]
+        return origin_of(self._build())
+
+
+class _BandOfScenes(_Deferred):
+    """`scenes.ndvi` is a band, and `scenes.ndvi()` the operator."""
+
+    def __init__(self, owner: Collection, name: str) -> None:
+        super().__init__(lambda: owner[name])
+        self._owner, self._name = owner, name
+
+    def __call__(self, /, *args: object, **options: object) -> Any:
+        return _band_called(self._name)(self._owner, *args, **options)
+
+
+class _Equality(_Deferred):
+    """A comparison of each scene. Its truth is that of the objects, for `in` and for dicts."""
+
+    def __init__(self, scenes: Collection, symbol: str, other: object) -> None:
+        super().__init__(lambda: scenes._applied(symbol, scenes, other))  # noqa: SLF001
+        self._holds = (scenes is other) == (symbol == "==")
+        self._is_of_pixels = not isinstance(other, Collection)
+
+    def __bool__(self) -> bool:
+        if self._is_of_pixels:
+            notice(f"A comparison of a collection's pixels was taken as one truth. {USE_SYMBOLS}")
+        return self._holds
+
+
+def _is_operand(value: object) -> bool:
+    return isinstance(value, Operand | int | float | np.generic | np.ndarray)
+
+
+def _band_called(name: str) -> Callable[..., Any]:
+    if name not in OPERATORS:
+        raise ArgumentError(f"`{name}` is a band, not an operator.", "Remove the ().")
+    return operator_function(name)
+
+
+def _unknown_name(image: Image, name: str, error: BandError) -> _UnknownNameError:
+    words = [word for label in image.display_names for word in (label, *words_of(label))]
+    meant_operator = nearest(name, [*OPERATORS, *words]) not in (None, *words)
+    return _UnknownNameError(error.cause, suggest(name, OPERATORS) if meant_operator else error.fix)
+
+
+def _selection(owner: Lazy, selector: object) -> Origin:
+    call = Call(piece_of(owner), "[", *_pieces(selector, {}), "]")
+    return Origin(limits=_limits_of(owner), call=call)
 
 
 def open(  # noqa: A001
@@ -283,7 +358,10 @@ def _function_of(operator: Operator) -> Callable[..., Any]:
         spelled = [_pieces(given, inputs) for given in args]
         spelled += [[f"{key}=", *_pieces(given, inputs)] for key, given in options.items()]
         call = Call(f"{name}(", *listed(spelled), ")")
-        return wrapped(result, Origin(limits=_limits_of(*args, *options.values()), call=call))
+        lazy = wrapped(result, Origin(limits=_limits_of(*args, *options.values()), call=call))
+        if operator.symbols and isinstance(lazy, Collection):
+            lazy._is_formula = True  # noqa: SLF001
+        return lazy
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "rasterflow"
@@ -302,6 +380,8 @@ def _limits_of(*operands: object) -> Limits:
 def _from_python(value: object) -> object:
     if isinstance(value, Collection):
         return opened(value)
+    if isinstance(value, list | tuple) and any(isinstance(item, Collection) for item in value):
+        return list(map(_from_python, value))
     if callable(value) and not isinstance(value, Image):
         return lambda image: opened(value(wrapped(image)))
     return value

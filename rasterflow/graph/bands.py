@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self, SupportsIndex, TypeVar
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rasterflow.errors import ArgumentError, BandError, comma_list
 from rasterflow.graph.leaves import Constant
 from rasterflow.graph.names import display_names, find_band, pair_bands
 from rasterflow.graph.node import Node
-from rasterflow.graph.symbols import lookup_symbol
+from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.table import LazyTable
 from rasterflow.graph.types import INT64_LIMIT, PixelType, common_type, type_of_number
 
@@ -31,21 +31,10 @@ class Band(NamedTuple):
 
 
 Selector = str | SupportsIndex | slice | Sequence["Selector"]
-_Image = TypeVar("_Image", bound="Bands")
 
 
-def _infix(symbol: str, *, reflected: bool = False) -> Callable[[_Image, object], _Image]:
-    def method(self: _Image, other: object) -> _Image:
-        operands = (other, self) if reflected else (self, other)
-        return self._applied(symbol, *operands)
-
-    return method
-
-
-class Bands:
+class Bands(Operand):
     """An image, or one scene-wide number for each band. Python's operators build the graph."""
-
-    __array_ufunc__ = None  # so that NumPy leaves `array + bands` to us
 
     def __init__(self, bands: Sequence[Band]) -> None:
         self.bands = tuple(bands)
@@ -161,46 +150,7 @@ class Bands:
         return self._like(lookup_symbol(symbol)(*operands).bands)
 
     def __bool__(self) -> bool:
-        raise ArgumentError(
-            "An image is not one truth value.",
-            "Use & | ~ in place of and, or, not, and write a < x < b as (a < x) & (x < b).",
-        )
-
-    def __neg__(self) -> Self:
-        return self._applied("unary -", self)
-
-    def __invert__(self) -> Self:
-        return self._applied("unary ~", self)
-
-    def __abs__(self) -> Self:
-        return self._applied("abs", self)
-
-    __add__ = _infix("+")
-    __radd__ = _infix("+", reflected=True)
-    __sub__ = _infix("-")
-    __rsub__ = _infix("-", reflected=True)
-    __mul__ = _infix("*")
-    __rmul__ = _infix("*", reflected=True)
-    __truediv__ = _infix("/")
-    __rtruediv__ = _infix("/", reflected=True)
-    __floordiv__ = _infix("//")
-    __rfloordiv__ = _infix("//", reflected=True)
-    __mod__ = _infix("%")
-    __rmod__ = _infix("%", reflected=True)
-    __pow__ = _infix("**")
-    __rpow__ = _infix("**", reflected=True)
-    __and__ = _infix("&")
-    __rand__ = _infix("&", reflected=True)
-    __or__ = _infix("|")
-    __ror__ = _infix("|", reflected=True)
-    __xor__ = _infix("^")
-    __rxor__ = _infix("^", reflected=True)
-    __lshift__ = _infix("<<")
-    __rlshift__ = _infix("<<", reflected=True)
-    __rshift__ = _infix(">>")
-    __rrshift__ = _infix(">>", reflected=True)
-    __lt__, __le__, __gt__, __ge__ = _infix("<"), _infix("<="), _infix(">"), _infix(">=")
-    __eq__, __ne__ = _infix("=="), _infix("!=")  # type: ignore[assignment]
+        raise ArgumentError("An image is not one truth value.", USE_SYMBOLS)
 
 
 def paired(*images: Bands) -> list[Bands]:

@@ -2,14 +2,15 @@
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
-from rasterflow.errors import DataError, comma_list
+from rasterflow.errors import ArgumentError, DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.glimpse import glimpsing_once
-from rasterflow.limits import allow_for_inputs
+from rasterflow.limits import EVALUATION, allow_for_inputs, charge
 from rasterflow.notices import collecting, notice
 
 
@@ -42,20 +43,64 @@ class Collection:
     """Scenes in order of date and time, or as they are given if `sort` is false."""
 
     def __init__(self, scenes: Sequence[Scene], *, sort: bool = True) -> None:
-        self.scenes = tuple(sorted(scenes, key=_chronological) if sort else scenes)
+        self.scenes = tuple(sorted(scenes, key=chronological) if sort else scenes)
 
     def __len__(self) -> int:
         return len(self.scenes)
 
     def map_scenes(self, function: Callable[[Scene], object]) -> "Collection":
         """The same scenes, with the images that a function gives for them."""
-        allow_for_inputs(len({(scene.label, scene.moment) for scene in self.scenes}))
+        return self.with_images(self.for_each(function))
+
+    def for_each(self, function: Callable[[Scene], object]) -> list[object]:
+        """What a function gives for each scene, in order."""
+        self.charge()
         with collecting():  # so that what holds for every scene is said once
             with glimpsing_once():
-                images = list(map(function, self.scenes[:-1]))
-            images += map(function, self.scenes[-1:])  # an archive's format changes over time
+                results = list(map(function, self.scenes[:-1]))
+            results += map(function, self.scenes[-1:])  # an archive's format changes over time
+        return results
+
+    def with_images(self, images: Iterable[object]) -> "Collection":
         mapped = (Bands(Bands.of(image).bands) for image in images)
         return Collection(list(map(Scene.with_image, self.scenes, mapped)), sort=False)
+
+    def charge(self) -> None:
+        """Meters a look at each scene. Only different scenes raise the allowance."""
+        allow_for_inputs(self._different_scenes)
+        charge(EVALUATION * len(self.scenes))
+
+    @cached_property
+    def _different_scenes(self) -> int:
+        return len({(scene.label, scene.date, scene.time) for scene in self.scenes})
+
+    def _at(self, index: SupportsIndex | slice) -> "Bands | Collection":
+        """The image of one scene, or a slice of the scenes. IndexError ends Python's loops."""
+        try:
+            chosen = self.scenes[index]
+        except (TypeError, ValueError):
+            raise ArgumentError(
+                "A collection is indexed by the position of a scene, by a slice or by band names.",
+                'Write scenes[0], scenes[0:3] or scenes["nir"]. For dates use filter_date(), and '
+                "for bands by number select().",
+            ) from None
+        if isinstance(chosen, Scene):
+            return chosen.image()
+        if not chosen:
+            raise ArgumentError("The slice holds no scene.", f"The collection has {len(self)}.")
+        if isinstance(index, slice) and (index.step or 1) < 0:
+            raise ArgumentError(
+                "A slice keeps a collection's order of date.",
+                "Give a positive step, or use sort(scenes, descending=true).",
+            )
+        return Collection(chosen, sort=False)
+
+    def selected(self, selector: Any) -> "Bands | Collection":
+        """What brackets give: bands of each scene for names, and scenes for positions."""
+        names = selector if isinstance(selector, list | tuple) else [selector]
+        if names and all(isinstance(name, str) for name in names):
+            return self.map_scenes(lambda scene: scene.image()[selector])
+        return self._at(selector)
 
     def moments(self) -> list[datetime.datetime]:
         """Each scene's date and time, in UTC. It is an error if one has none."""
@@ -81,16 +126,20 @@ class Collection:
     def observations(self) -> list[list[Scene]]:
         """The scenes in order of date, with the granules of each overpass together."""
         found: dict[object, list[Scene]] = {}
-        for number, scene in enumerate(sorted(self.scenes, key=_chronological)):
+        for number, scene in enumerate(sorted(self.scenes, key=chronological)):
             found.setdefault(scene.overpass or number, []).append(scene)
         return list(found.values())
 
 
-def _chronological(scene: Scene) -> tuple[datetime.date, datetime.time]:
+def chronological(scene: Scene) -> tuple[datetime.date, datetime.time]:
     return scene.date or datetime.date.min, scene.time
 
 
-class OneScene(Bands, Collection):
+class LoneItem(Collection):
+    """A STAC item by itself. It is no collection to what would take it as an image."""
+
+
+class OneScene(Bands, LoneItem):
     """A STAC item by itself: a collection to whatever takes one, and an image to all else."""
 
     def __init__(self, scene: Scene) -> None:

@@ -16,7 +16,10 @@ from rasterflow.errors import (
     suggest,
 )
 from rasterflow.graph.bands import Bands, describe
+from rasterflow.graph.collection import Collection
+from rasterflow.graph.lifting import is_lifted, stacked
 from rasterflow.graph.symbols import lookup_symbol
+from rasterflow.language.names import names_function
 from rasterflow.language.parser import Def, Script, Syntax
 from rasterflow.language.pasted import how_to_retype
 from rasterflow.language.scope import Absent, Record, Scope, StandIn, present
@@ -102,7 +105,9 @@ class _Evaluator:
 
     def _prefix(self, symbol: Token, operand: Syntax) -> object:
         value = self.value(operand)
-        return Bands.of(value) if symbol == "+" else lookup_symbol(f"unary {symbol}")(value)
+        if symbol == "+":
+            return value if is_lifted(value) else Bands.of(value)
+        return lookup_symbol(f"unary {symbol}")(value)
 
     def _infix(self, symbol: Token, left: object, right: object) -> object:
         with self._blaming(symbol):
@@ -140,7 +145,7 @@ class _Evaluator:
         if tree.data not in _BITWISE:
             return self.value(tree)
         result, operands = self._chain(tree)
-        if len({Bands.of(operand).type.kind for operand in operands}) > 1:
+        if len({_kind(operand) for operand in operands}) > 1:
             raise self._unbracketed(tree)  # as in `mask & x > 1`
         return result
 
@@ -167,7 +172,7 @@ class _Evaluator:
                 fix = suggest(name, value.fields, f"Its outputs are {comma_list(value.fields)}.")
                 raise ExpressionError(f"{value.label} has no output `{name}`.", fix)
             try:
-                return _image(value)[str(name)]
+                return _selected(value, str(name))
             except BandError as error:
                 error.fix = how_to_retype(name) or error.fix
                 if name in self.scope.operators:
@@ -175,9 +180,9 @@ class _Evaluator:
                 raise
 
     def _subscript(self, owner: Syntax, selector: Syntax) -> object:
-        image = _image(self.value(owner))
+        value = _with_bands(self.value(owner))
         with self._blaming(selector):
-            return image[self.value(selector)]
+            return _selected(value, self.value(selector))
 
     def _method(self, owner: Syntax, name: Token, arguments: Any) -> object:
         return self._apply(name, [owner, *arguments.children])
@@ -207,17 +212,17 @@ class _Evaluator:
                     keyword, tree = argument.children
                     if keyword in options:
                         raise ExpressionError(f"`{keyword}` is given twice.", "Remove one.")
-                    options[str(keyword)] = self._argument(function, tree)
+                    options[str(keyword)] = self._argument(function, str(keyword), tree)
                 elif options:
                     raise ExpressionError("This follows a named option.", "Put options last.")
-                elif getattr(function, "takes_function", False) and self._is_function(argument):
-                    positional.append(self.scope.function(str(argument.children[0])))
                 else:
-                    positional.append(self._argument(function, argument))
+                    positional.append(self._argument(function, len(positional), argument))
         return function(*positional, **options)
 
-    def _argument(self, function: object, tree: Any) -> object:
-        """A shared def can ask given() of an argument that was passed as a bare name."""
+    def _argument(self, function: object, place: int | str, tree: Any) -> object:
+        if names_function(tree, function, place, self.scope):
+            return self.scope.function(str(tree.children[0]))
+        # A shared def can ask given() of an argument that was passed as a bare name.
         if tree.data == "name" and getattr(function, "takes_absent", False):
             name = str(tree.children[0])
             if isinstance(self.scope.values.get(name), Absent):
@@ -225,9 +230,6 @@ class _Evaluator:
             if name in self.scope.omitted:
                 return StandIn(self.value(tree))
         return self.value(tree)
-
-    def _is_function(self, argument: Any) -> bool:
-        return bool(argument.data == "name" and argument.children[0] not in self.scope.values)
 
     def _function(self, statement: Syntax) -> Callable[..., object]:
         """A `def` sees the names above it and not itself, so it cannot recurse."""
@@ -261,7 +263,25 @@ def _unwrapped(value: Any) -> Any:
     return value if constant is None else constant.value
 
 
-def _image(value: object) -> Bands:
+def _kind(operand: object) -> str:
+    return Bands.of(operand.scenes[0].image() if is_lifted(operand) else operand).type.kind
+
+
+def _with_bands(value: object) -> Bands | Collection:
+    if is_lifted(value := stacked(value)):
+        return value
     if isinstance(value, Bands | list | str):
         return Bands.of(value)
     raise ExpressionError(f"Only an image has bands, and this is {describe(value)}.")
+
+
+def _selected(value: object, selector: Any) -> object:
+    owner = _with_bands(value)
+    if isinstance(owner, Bands):
+        return owner[selector]
+    try:
+        return owner.selected(selector)
+    except IndexError:
+        raise ExpressionError(
+            f"There is no scene [{selector}]: these count from 0 to {len(owner) - 1}."
+        ) from None

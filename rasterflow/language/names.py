@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rasterflow.errors import RasterflowError
+from rasterflow.graph.registry import Operator
 from rasterflow.language.parser import Script
 from rasterflow.language.scope import Scope
 
@@ -36,12 +37,18 @@ def _check(script: Script, tree: Any, scope: Scope) -> None:
             raise error.at(script.span(token)) from None
 
 
+def names_function(tree: Any, called: object, place: int | str, scope: Scope) -> bool:
+    """Whether an argument stands for a function, as in `map(s, ndvi)` or `by=ndvi`."""
+    is_free = tree.data == "name" and tree.children[0] not in scope.values
+    return is_free and isinstance(called, Operator) and called.takes_function(place)
+
+
 def _function_arguments(tree: Any, scope: Scope) -> Iterator[Any]:
-    """Names that stand for functions, as in `scenes.map(ndvi)`."""
     for call in tree.find_pred(lambda part: part.data in ("call", "method")):
         name, arguments = call.children[-2:]
         if name in ("b", "given") or scope.defines(name):
             continue
-        if getattr(scope.operators.get(name), "takes_function", False):
-            names = (each for each in arguments.children if each.data == "name")
-            yield from (each for each in names if each.children[0] not in scope.values)
+        for at, each in enumerate(arguments.children, start=call.data == "method"):
+            place, value = each.children if each.data == "keyword" else (at, each)
+            if names_function(value, scope.operators.get(name), place, scope):
+                yield value

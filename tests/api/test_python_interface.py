@@ -129,7 +129,7 @@ def test_a_slice_of_a_collection_is_a_collection():
     assert list(map(str, scenes[0:3].dates)) == dates[:3]
     assert [scene.read().item() for scene in scenes[-3::2]] == [2, 4]
     assert scenes[:2].map(function=lambda x: x.b1).mosaic().read().item() == 1
-    for index in (slice(9, None), slice(None, None, -1), slice("2021", None), "nir", 1.5):
+    for index in (slice(9, None), slice(None, None, -1), slice("2021", None), [0, 1], 1.5):
         with pytest.raises(rf.ArgumentError):
             scenes[index]
 

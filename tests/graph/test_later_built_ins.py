@@ -61,8 +61,7 @@ def test_a_plug_in_wins_whichever_is_declared_first(tmp_path, is_plug_in_first):
     results = [rf.novelty(image), image.novelty(), rf.expression("novelty(a)", a=image)]
     results.append(recipe(tmp_path, "steps: {y: novelty(x)}")["y"])
     assert [each.compute() for each in results] == [PLUG_IN] * 4
-    with pytest.raises(rf.ArgumentError, match="not a collection"):
-        rf.Collection([image]).novelty()
+    assert rf.Collection([image]).novelty()[0].compute() == PLUG_IN
     assert BUILT_INS["novelty"](ext.Collection([])).constant.value == VARIANT
 
 

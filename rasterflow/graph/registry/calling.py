@@ -1,18 +1,25 @@
 """A declared operator. Its argument checks and its help come from its signature."""
 
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, get_args
+from inspect import Parameter
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from rasterflow.errors import ArgumentError, suggest
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.build import NotAnImageError
-from rasterflow.graph.collection import Collection
+from rasterflow.graph.collection import Collection, LoneItem
 from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_everything
+from rasterflow.graph.lifting import is_lifted, lifted, stacked
 from rasterflow.graph.registry.arguments import MismatchError, convert
+from rasterflow.graph.registry.reserved import RESERVED_VARIANTS
 from rasterflow.graph.table import LazyTable
 from rasterflow.graph.weights import as_weights
+
+_Given = tuple[Parameter, object]
 
 
 class Operator:
@@ -38,9 +45,19 @@ class Operator:
     def doc(self) -> str:
         return inspect.getdoc(self.function) or ""
 
-    @property
-    def takes_function(self) -> bool:
-        return any(_takes(each, Callable) for each in self.signature.parameters.values())
+    def takes_function(self, place: int | str) -> bool:
+        """Whether the argument at this position, or of this name, may be a function."""
+        if isinstance(place, str) and place not in self.signature.parameters:
+            import_everything()  # it may be a variant's
+        return any(
+            _takes(parameter, Callable)
+            for form in (self, *self.variants)
+            for at, parameter in enumerate(form.signature.parameters.values())
+            if place in (at, parameter.name)
+            or (
+                parameter.kind is parameter.VAR_POSITIONAL and isinstance(place, int) and place > at
+            )
+        )
 
     @property
     def usage(self) -> str:
@@ -61,40 +78,105 @@ class Operator:
         open_image: Callable[[object], object] | None = None,
     ) -> Any:
         """Only Python callers pass `open_image`: in an expression, text never becomes a file."""
-        is_plain = not args or isinstance(args[0], Bands | int | float | list | None)
-        if not is_plain or (args and isinstance(args[0], Collection)):
-            import_everything()  # any module may hold a variant
-        for variant in self.variants:
-            first = next(iter(variant.signature.parameters.values()))
-            if args and isinstance(args[0], first.annotation):
-                return variant.call(args, options, open_image)
+        if args and (variant := self._variant_for(args[0], len(args))):
+            return variant.call(args, options, open_image)
         try:
             bound = self.signature.bind(*args, **options)
         except TypeError as error:
             raise self._misuse(options, error) from None
         bound.apply_defaults()
-        self._convert(bound.arguments, open_image)
-        try:
-            return self.function(*bound.args, **bound.kwargs)
-        except NotAnImageError as error:
-            raise self._not_an_image(bound.arguments) or error from None
+        given = self._opened(bound.arguments, open_image)
+        for _, value in given:
+            if isinstance(value, Collection):
+                value.charge()
+        if not self.lifts or not any(_is_lifted(*each) for each in given):
+            return self._run(given, self._converted(given))
+        (leading, first), *_ = given
+        if is_lifted(first) and (variant := self._variant_for(first, len(args))):
+            others = {name: value for name, value in options.items() if name != leading.name}
+            return variant.call((first, *args[1:]), others, open_image)
+        return self._for_each_scene(given)
 
-    def _convert(
+    @cached_property
+    def lifts(self) -> bool:
+        """Whether a collection in place of an image gives a result for each scene."""
+        parameters = list(self.signature.parameters.values())
+        return any(map(takes_each_scene, parameters)) and not _takes(parameters[0], Collection)
+
+    def _variant_for(self, first: object, count: int) -> "Operator | None":
+        """`count` arguments are positional. `max(s, 0)` has too many to go through time."""
+        if isinstance(first, Collection) or not isinstance(
+            first, Bands | int | float | list | None
+        ):
+            import_everything()  # any module may hold a variant
+        for variant in self.variants:
+            if not isinstance(first, next(iter(variant.signature.parameters.values())).annotation):
+                continue
+            is_later = variant.is_built_in and self.name not in RESERVED_VARIANTS
+            stays_image = is_later and isinstance(first, LoneItem)
+            if not stays_image and not variant.most_positional < count <= self.most_positional:
+                return variant
+        return None
+
+    @cached_property
+    def most_positional(self) -> float:
+        kinds = [parameter.kind for parameter in self.signature.parameters.values()]
+        if Parameter.VAR_POSITIONAL in kinds:
+            return math.inf
+        return sum(kind < Parameter.VAR_POSITIONAL for kind in kinds)
+
+    def _opened(
         self, arguments: dict[str, Any], open_image: Callable[[object], object] | None
-    ) -> None:
-        given = []
+    ) -> list[_Given]:
+        given: list[_Given] = []
         for name, value in arguments.items():
             parameter = self.signature.parameters[name]
             values = value if parameter.kind is parameter.VAR_POSITIONAL else [value]
             if open_image and _takes(parameter, Bands, Collection, LazyTable):
-                values = list(map(open_image, values))
-            given.append((parameter, values))
-        operands = [value for _, values in given for value in values]
-        for parameter, values in given:
-            meant = (as_weights(each, operands, must_pair=bool(self.symbols)) for each in values)
-            checked = tuple(self._checked(parameter, each) for each in meant)
-            is_many = parameter.kind is parameter.VAR_POSITIONAL
-            arguments[parameter.name] = checked if is_many else checked[0]
+                values = map(open_image, values)
+            if _takes(parameter, Bands):
+                values = map(stacked, values)
+            given += ((parameter, each) for each in values)
+        return given
+
+    def _converted(self, given: Sequence[_Given]) -> list[object]:
+        operands = [value for _, value in given]
+        return [
+            self._checked(parameter, as_weights(value, operands, must_pair=bool(self.symbols)))
+            for parameter, value in given
+        ]
+
+    def _for_each_scene(self, given: Sequence[_Given]) -> Collection | LazyTable:
+        """The other arguments are checked and converted once, beside the first scenes."""
+        collections = {at: each[1] for at, each in enumerate(given) if _is_lifted(*each)}
+        values: list[object] = []
+
+        def applied(*images: object) -> object:
+            own = dict(zip(collections, images, strict=True))
+            if not values:
+                values[:] = self._converted(
+                    [(p, own.get(at, v)) for at, (p, v) in enumerate(given)]
+                )
+            for at, image in own.items():
+                values[at] = self._checked(given[at][0], image)
+            return self._run(given, values)
+
+        return lifted(applied, list(collections.values()))
+
+    def _run(self, given: Sequence[_Given], values: Sequence[Any]) -> Any:
+        args, options = [], {}
+        for (parameter, _), value in zip(given, values, strict=True):
+            if parameter.kind is parameter.KEYWORD_ONLY:
+                options[parameter.name] = value
+            elif parameter.kind is parameter.VAR_KEYWORD:
+                options.update(value)
+            else:
+                args.append(value)
+        try:
+            return self.function(*args, **options)
+        except NotAnImageError as error:
+            named = {p.name: value for (p, _), value in zip(given, values, strict=True)}
+            raise self._not_an_image(named) or error from None
 
     def _not_an_image(self, arguments: dict[str, object]) -> ArgumentError | None:
         for name, value in arguments.items():
@@ -105,7 +187,7 @@ class Operator:
                 )
         return None
 
-    def _checked(self, parameter: inspect.Parameter, value: object) -> object:
+    def _checked(self, parameter: Parameter, value: object) -> object:
         try:
             return convert(value, parameter.annotation)
         except MismatchError as mismatch:
@@ -131,11 +213,27 @@ class Operator:
         return ArgumentError(f"{self.name}(): {error}.", usage)
 
 
-def _takes(parameter: inspect.Parameter, *kinds: object) -> bool:
-    return any(kind in (parameter.annotation, *get_args(parameter.annotation)) for kind in kinds)
+def takes_each_scene(parameter: Parameter) -> bool:
+    """Whether it takes an image and no collection, so that a collection stands for its scenes."""
+    return _takes(parameter, Bands) and not _takes(parameter, Collection)
 
 
-def _spelling(parameter: inspect.Parameter) -> str:
+def _is_lifted(parameter: Parameter, value: object) -> bool:
+    return is_lifted(value) and takes_each_scene(parameter)
+
+
+def _takes(parameter: Parameter, *kinds: object) -> bool:
+    return _holds(parameter.annotation, kinds)
+
+
+def _holds(annotation: object, kinds: tuple[object, ...]) -> bool:
+    parts = get_args(annotation)
+    if get_origin(annotation) in (Annotated, Union, UnionType):
+        return any(_holds(part, kinds) for part in parts)
+    return any(kind in (annotation, *parts) for kind in kinds)
+
+
+def _spelling(parameter: Parameter) -> str:
     if parameter.kind is parameter.VAR_POSITIONAL:
         return f"{parameter.name}…"
     default = parameter.default

@@ -1,0 +1,101 @@
+"""Applying what takes images to each scene of the collections that stand in for them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, TypeGuard
+
+from rasterflow.errors import DataError
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.collection import Collection, LoneItem, Scene, chronological
+from rasterflow.graph.leaves import Derive
+from rasterflow.graph.node import Node
+from rasterflow.graph.series import per_scene
+from rasterflow.graph.table import LazyTable, Table
+
+
+def is_lifted(value: object) -> TypeGuard[Collection]:
+    """Whether it stands for each of its scenes, where an image belongs."""
+    return isinstance(value, Collection) and not isinstance(value, LoneItem)
+
+
+def lifted(function: Callable[..., object], operands: Sequence[object]) -> Collection | LazyTable:
+    """Calls a function for each scene, with that scene's image in place of each collection."""
+    collections = {at: each for at, each in enumerate(operands) if is_lifted(each)}
+    leader = next(iter(collections.values()))
+    partners = {at: iter(paired_scenes(leader, each)) for at, each in collections.items()}
+
+    def applied(_: Scene) -> object:
+        images = {at: next(scenes).image() for at, scenes in partners.items()}
+        return function(*(images.get(at, each) for at, each in enumerate(operands)))
+
+    results = leader.for_each(applied)
+    if isinstance(results[0], LazyTable):
+        return _one_table(leader, results)
+    return leader.with_images(results)
+
+
+def stacked(value: object) -> object:
+    """A list that holds a collection is a stack for each scene. Anything else stays as it is."""
+    if not isinstance(value, list | tuple):
+        return value
+    items = list(map(stacked, value))
+    return lifted(lambda *images: Bands.of(images), items) if any(map(is_lifted, items)) else value
+
+
+def paired_scenes(leader: Collection, other: Collection) -> Sequence[Scene]:
+    """The scenes of `other`, each in the place of the leader's scene of its date."""
+    if other is leader:
+        return other.scenes
+    ours, theirs = list(leader.scenes), list(other.scenes)
+    # Labels tell the granules of one moment apart, if both collections came from the same files.
+    are_twins = {scene.label for scene in ours} == {scene.label for scene in theirs}
+
+    def order(scene: Scene) -> tuple[object, ...]:
+        return chronological(scene), scene.label if are_twins else ""
+
+    places = sorted(range(len(ours)), key=lambda at: order(ours[at]))
+    theirs.sort(key=order)
+    if [ours[at].date for at in places] != [scene.date for scene in theirs]:
+        raise _unpaired(ours, theirs)
+    partners = dict(zip(places, theirs, strict=True))
+    return [partners[at] for at in range(len(ours))]
+
+
+def _unpaired(ours: Sequence[Scene], theirs: Sequence[Scene]) -> DataError:
+    first, second = (Counter(scene.date for scene in each) for each in (ours, theirs))
+    date = next(iter((first - second) or (second - first)))
+    return DataError(
+        "Two collections are paired scene by scene, but their dates differ: one has "
+        f"{first[date]} and the other {second[date]} {f'on {date}' if date else 'with no date'}.",
+        "Filter both to the same dates, give both the same periods with composite(), or reduce "
+        "one to an image, as with median().",
+    )
+
+
+def _one_table(scenes: Collection, tables: Sequence[Any]) -> LazyTable:
+    dates = [scene.date.isoformat() if scene.date else None for scene in scenes.scenes]
+    keys: dict[str, Sequence[str | None]] = {"date": dates}
+    if None in dates or len(set(dates)) < len(dates):
+        keys["scene"] = [scene.label for scene in scenes.scenes]
+    return LazyTable(Node(_Joined(keys), [per_scene([table.node for table in tables])]))
+
+
+class _Joined(Derive):
+    """The rows of each scene's table, after columns that say which scene they are of."""
+
+    def __init__(self, keys: dict[str, Sequence[str | None]]) -> None:
+        super().__init__(self.joined)
+        self._keys = keys
+
+    def identity(self) -> object:
+        return repr(self._keys)
+
+    def joined(self, tables: Sequence[Table]) -> Table:
+        columns = tuple(dict.fromkeys(name for table in tables for name in table.columns))
+        keys = tuple(f"scene_{key}" if key in columns else key for key in self._keys)
+        rows = (
+            (*cells, *map(record.get, columns))
+            for table, *cells in zip(tables, *self._keys.values(), strict=True)
+            for record in table.records()
+        )
+        return Table(keys + columns, tuple(rows))
