@@ -39,6 +39,7 @@ CONTENTS = {
         "series.selecting": "Collections",
         "series.dated_bands": "Bands that have dates",
         "series.through_time": "Composites",
+        "series.zone_series": "Series by zone",
     },
     "Geometry": {
         "geometry.resample": "Resampling",

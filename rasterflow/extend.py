@@ -36,6 +36,7 @@ from rasterflow.graph.kinds import (
     WindowOp,
     Workspace,
 )
+from rasterflow.graph.matching import matched_bands
 from rasterflow.graph.node import Node
 from rasterflow.graph.registry import operator
 from rasterflow.graph.registry.arguments import Check
@@ -68,7 +69,7 @@ __all__ = [  # noqa: RUF022
     "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
     # The kinds of operator
     "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
-    "SeriesOp", "series", "per_scene",
+    "SeriesOp", "series", "per_scene", "matched_bands",
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
@@ -94,7 +95,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     Bands: "() of bands nodes names display_names aside type is_spatial constant named map",
     Band: "() node name stored facts aside",
     Node: "type spatial",
-    LazyTable: "() node",
+    LazyTable: "() node points",
     Table: "() columns rows",
     Collection: "() scenes map_scenes moments observations",
     Scene: "label date time date_origin properties image overpass moment with_image",

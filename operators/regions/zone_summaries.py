@@ -12,9 +12,11 @@ import numpy as np
 from rasterflow.extend import (
     Array,
     Bands,
+    Grid,
     Node,
     PixelOp,
     PixelType,
+    Rect,
     ReduceOp,
     Reducer,
     Signature,
@@ -154,12 +156,15 @@ class _Summarise(Reducer[Zones]):
         self.summaries = summaries
         self.outlined = outlined
 
+    def needs_tile(self, rect: Rect, grid: Grid) -> bool:
+        return self.outlined is None or self.outlined.may_touch(rect, grid)
+
     def accumulate(self, tile: Tile) -> Zones:
         labels, starts, stops = label_runs(tile.bands[0])
         weights = np.ones(len(labels))
         if self.outlined:
-            place = tile.grid[tile.rect]
-            labels, starts, stops, weights = self.outlined.runs(place, labels, starts, stops)
+            runs = self.outlined.runs(tile.rect, tile.grid, labels, starts, stops)
+            labels, starts, stops, weights = runs
         lookup = LabelIndex()
         rows = lookup.rows(labels)
         tables = [np.tile(np.array(s.empty, float), (len(lookup), 1)) for s in self.summaries]

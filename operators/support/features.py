@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from rasterflow.extend import Array, Bands, Grid, Node
+from rasterflow.extend import Array, Bands, Grid, Node, Rect
 
 
 class OutlinedZones(Protocol):
@@ -13,8 +13,11 @@ class OutlinedZones(Protocol):
     weighted_labels: Array
     """Those that take a share of each pixel, and not the pixels whose centres they hold."""
 
+    def may_touch(self, rect: Rect, grid: Grid) -> bool:
+        """False if no zone has any part of these pixels."""
+
     def runs(
-        self, tile: Grid, labels: Array, starts: Array, stops: Array
+        self, rect: Rect, grid: Grid, labels: Array, starts: Array, stops: Array
     ) -> tuple[Array, Array, Array, Array]:
         """From a tile's burned runs, each zone's own: labels, starts, stops and shares."""
 

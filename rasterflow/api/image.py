@@ -26,9 +26,10 @@ from rasterflow.graph.registry import OPERATORS, Operator
 from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.weights import FlatArray, is_flat
 from rasterflow.grid.grid import Grid
+from rasterflow.io.bound_tables import open_table
 from rasterflow.io.collections import is_collection, open_collection, open_scenes
 from rasterflow.io.opening import is_image, open_image, selector_words
-from rasterflow.io.tables.values import is_table, open_table
+from rasterflow.io.tables.values import is_table
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.notices import notice
 from rasterflow.plan.common_grid import Alignment

@@ -1,5 +1,6 @@
 """Results that are tables, such as eigenvalues or areas by class."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from rasterflow.graph.node import Node
@@ -19,6 +20,9 @@ class Table(NamedTuple):
 
 class LazyTable:
     """A scene-wide node whose value will be a Table."""
+
+    points: Callable[[], object] | None = None
+    """If it is a file, this reads its rows as Bands: a map of points, numbered from 1."""
 
     def __init__(self, node: Node) -> None:
         self.node = node

@@ -17,11 +17,11 @@ from rasterflow.api.settings import Options, WriteOptions, by_name, checked_opti
 from rasterflow.api.staleness import check_unchanged, watch
 from rasterflow.api.values import plain, write_json
 from rasterflow.errors import ArgumentError, RecipeError, comma_list
+from rasterflow.io.bound_tables import open_table
 from rasterflow.io.collections import open_collection
 from rasterflow.io.locations import as_path
 from rasterflow.io.opening import open_image
 from rasterflow.io.staging import Staging
-from rasterflow.io.tables.values import open_table
 from rasterflow.language.scope import Absent
 from rasterflow.limits import DEFAULT_LIMITS, Limits, metered
 from rasterflow.notices import collecting, notice

@@ -1,14 +1,18 @@
 """A sheet's text as a table of numbers, text and blanks."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rasterflow.errors import InputError
 from rasterflow.graph.table import Cell, Table
 from rasterflow.io.tables.csv_files import Row, Sheet, read_sheet
 from rasterflow.io.tables.numbers import readings
 
 _EXACT_IN_FLOAT64 = 2**53
+_CODE = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # which reading as a number would change
 
 
 def typed_table(path: Path) -> Table:
@@ -16,6 +20,18 @@ def typed_table(path: Path) -> Table:
     for column in filter(None, sheet.columns):
         sheet.find(column)  # raises if two have this name
     return Table(sheet.columns, _typed_rows(sheet))
+
+
+def column_cells(sheet: Sheet, column: int, numeric: Sequence[int]) -> list[Cell]:
+    """Numbers if all plainly are, or else text. The `numeric` columns show the decimal mark."""
+    texts = sheet.texts(column)
+    try:
+        numbers = sheet.numbers([column, *numeric], blank=math.nan)[:, 0]
+    except InputError:
+        numbers = None
+    if numbers is None or any(map(_CODE.fullmatch, texts)):
+        return [text or None for text in texts]
+    return list(map(_typed, texts, numbers.tolist()))
 
 
 def _typed_rows(sheet: Sheet) -> tuple[tuple[Cell, ...], ...]:

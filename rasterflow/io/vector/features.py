@@ -1,5 +1,6 @@
 """The features behind a band of polygons: to burn on any grid, or to measure one by one."""
 
+import copy
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
 
+from rasterflow.errors import NoOverlapError
 from rasterflow.graph.build import grid_of, scene_value
 from rasterflow.graph.fingerprint import digest, fingerprint
 from rasterflow.graph.leaves import Constant, Draw, Read
@@ -20,7 +22,7 @@ from rasterflow.grid.rect import Rect
 from rasterflow.io.vector.attributes import cells_of
 from rasterflow.io.vector.burning import BurnedPolygons
 from rasterflow.io.vector.layers import Layer
-from rasterflow.io.vector.placing import Parts, parts_of, placed_on
+from rasterflow.io.vector.placing import Parts, Points, Polygons
 from rasterflow.io.vector.zones import Census, OutlinedZones
 from rasterflow.notices import notice
 
@@ -34,7 +36,7 @@ class Drawing:
     def __init__(
         self,
         layer: Layer,
-        parts: Parts,
+        parts: Polygons | Points,
         numbers: "np.ma.MaskedArray",
         values: PixelType,
         place: str,
@@ -47,6 +49,7 @@ class Drawing:
         self.content = digest(place, fingerprint(self._stored))
         self._placed: dict[_Place, tuple[Parts, BurnedPolygons]] = {}
         self._censuses: dict[_Place, Census] = {}
+        self._misses: dict[_Place, NoOverlapError] = {}
 
     def burn(self, grid: Grid, assumed: CRS | None) -> BurnedPolygons:
         return self._on(grid, assumed)[1]
@@ -56,8 +59,9 @@ class Drawing:
             grid, assumed
         ).is_shared.any():
             notice(
-                f"Polygons of {self.layer.label} overlap, and a pixel that they share goes to the "
-                "last in the file. Only zonal_table() gives each of them all of its pixels."
+                f"{self._parts.noun} of {self.layer.label} overlap, and a pixel that they share "
+                "goes to the last in the file. Only zonal_table() gives each of them all of its "
+                "pixels."
             )
         return self.burn(grid, assumed)
 
@@ -68,10 +72,15 @@ class Drawing:
         return self._censuses[grid, assumed]
 
     def _on(self, grid: Grid, assumed: CRS | None) -> tuple[Parts, BurnedPolygons]:
+        if (grid, assumed) in self._misses:
+            raise copy.copy(self._misses[grid, assumed])
         if (grid, assumed) not in self._placed:
+            try:
+                parts = self._parts.placed_on(grid, assumed)
+            except NoOverlapError as miss:
+                self._misses[grid, assumed] = copy.copy(miss)
+                raise
             layer = self.layer.assuming(assumed)
-            parts = self._parts if layer.crs == self.layer.crs else parts_of(layer)
-            parts = placed_on(grid, parts, layer)
             source = BurnedPolygons(layer, parts, self._stored, self._band, self.content, grid)
             self._placed[grid, assumed] = parts, source
         return self._placed[grid, assumed]

@@ -1,6 +1,7 @@
-"""A layer's polygons, repaired and moved into a grid's CRS."""
+"""A layer's polygons, repaired and moved into a grid's CRS, or the pixels under its points."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from rasterio.crs import CRS
 from rasterflow.graph.storage import Array
 from rasterflow.grid.grid import Grid
 from rasterflow.io.vector.layers import Layer, no_overlap, transformer_to
+from rasterflow.io.vector.points import located
 from rasterflow.io.vector.writing import transformed
 from rasterflow.notices import notice
 
@@ -28,11 +30,7 @@ class Parts(NamedTuple):
     @classmethod
     def of(cls, shapes: Array, features: Array) -> "Parts":
         """Takes collections apart, and drops whatever is not a polygon."""
-        while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
-            shapes, owners = shapely.get_parts(shapes, return_index=True)
-            features = features[owners]
-        kept = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)
-        return cls(shapes[kept], features[kept])
+        return cls(*_singles(shapes, features, dimensions=2))
 
     def repaired(self) -> "Parts":
         polygons, broken = self.polygons.copy(), ~shapely.is_valid(self.polygons)
@@ -45,18 +43,61 @@ class Parts(NamedTuple):
         return Parts.of(polygons, self.features)
 
 
-def parts_of(layer: Layer) -> Parts:
+class Polygons:
+    """A layer's polygons, to be placed on any grid."""
+
+    noun, extent = "Polygons", "area to burn"
+
+    def __init__(self, layer: Layer) -> None:
+        self._layer = layer
+        self.shapes, self.features = _parts_of(layer)
+
+    def placed_on(self, grid: Grid, assumed: CRS | None) -> Parts:
+        layer = self._layer.assuming(assumed)
+        is_as_read = layer.crs == self._layer.crs
+        parts = Parts(self.shapes, self.features) if is_as_read else _parts_of(layer)
+        placed = _projected(parts, layer, grid)
+        area = shapely.box(*grid.bounds)
+        if not shapely.intersects(area, shapely.envelope(placed.polygons)).any():
+            raise no_overlap(layer.label, shapely.total_bounds(parts.polygons), layer.crs, grid)
+        return placed
+
+
+class Points:
+    """A layer's points, which become the squares of their pixels.
+
+    If no CRS is given or assumed, `crs_on` may tell it from the grid.
+    """
+
+    noun, extent = "Points", "point"
+
+    def __init__(self, layer: Layer, crs_on: Callable[[Grid], CRS | None] | None = None) -> None:
+        self._layer, self._crs_on = layer, crs_on
+        numbers = np.arange(len(layer.shapes))
+        self.shapes, self.features = _singles(layer.shapes, numbers, dimensions=0)
+
+    def placed_on(self, grid: Grid, assumed: CRS | None) -> Parts:
+        crs = self._layer.crs or assumed or (self._crs_on(grid) if self._crs_on else None)
+        xs, ys = shapely.get_coordinates(self.shapes).T
+        rows, columns, is_on_grid = located(xs, ys, crs, grid, self._layer.label)
+        corners = columns[is_on_grid, None] + [0, 0, 1, 1], rows[is_on_grid, None] + [0, 1, 1, 0]
+        squares = shapely.polygons(np.dstack(grid.transform @ corners))
+        return Parts(np.asarray(squares), self.features[is_on_grid])
+
+
+def _singles(shapes: Array, features: Array, dimensions: int) -> tuple[Array, Array]:
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes, owners = shapely.get_parts(shapes, return_index=True)
+        features = features[owners]
+    kept = (shapely.get_dimensions(shapes) == dimensions) & ~shapely.is_empty(shapes)
+    return shapes[kept], features[kept]
+
+
+def _parts_of(layer: Layer) -> Parts:
     """Valid polygons, in the features' order."""
     parts = Parts.of(layer.shapes, np.arange(len(layer.shapes)))
     turn = _full_turn(layer.crs)
     return (_cut_at_antimeridian(parts, turn, layer.label) if turn else parts).repaired()
-
-
-def placed_on(grid: Grid, parts: Parts, layer: Layer) -> Parts:
-    placed = _projected(parts, layer, grid)
-    if not shapely.intersects(shapely.box(*grid.bounds), shapely.envelope(placed.polygons)).any():
-        raise no_overlap(layer.label, shapely.total_bounds(parts.polygons), layer.crs, grid)
-    return placed
 
 
 def _cut_at_antimeridian(parts: Parts, turn: float, label: str) -> Parts:

@@ -1,12 +1,16 @@
-"""Polygon maps as inputs. They have no pixels until they meet an image, and then take its grid."""
+"""Maps of polygons or points as inputs. They have no pixels until they meet an image's grid."""
+
+from collections.abc import Callable
 
 import numpy as np
+from rasterio.crs import CRS
 
 from rasterflow.errors import InputError
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.fingerprint import digest, fingerprint
 from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DOUBLE, PixelType, Precision, boolean, integer
+from rasterflow.grid.grid import Grid
 from rasterflow.io.vector.class_codes import FIRST_CODE, coded
 from rasterflow.io.vector.layers import Layer, read_layer
 from rasterflow.notices import notice
@@ -15,25 +19,29 @@ _EXACT_IN_FLOAT64 = 2**53
 
 
 def open_vector(name: str, fields: list[str] | None) -> Bands:
-    """A band for each field. With none, the polygons are numbered from 1 in the file's order."""
+    """A band for each field. With none, the features are numbered from 1 in the file's order."""
     return burned(*read_layer(name, fields or []))
 
 
-def burned(layer: Layer, fields: list[str]) -> Bands:
+def burned(
+    layer: Layer, fields: list[str], crs_on: Callable[[Grid], CRS | None] | None = None
+) -> Bands:
+    """Its polygons, or else its points, for which `crs_on` stands in for a missing CRS."""
     import shapely
 
     from rasterflow.io.vector.features import Drawing, Features
-    from rasterflow.io.vector.placing import parts_of
+    from rasterflow.io.vector.placing import Points, Polygons
 
     count = len(layer.shapes)
-    parts = parts_of(layer)
-    if not len(parts.polygons):
+    polygons = Polygons(layer)
+    parts = polygons if len(polygons.shapes) else Points(layer, crs_on)
+    if not len(parts.shapes):
         raise InputError(
-            f"{layer.label} holds no polygons.", "Buffer its points or lines in a GIS first."
+            f"{layer.label} holds no polygons or points.", "Buffer its lines in a GIS first."
         )
     if others := count - len(np.unique(parts.features)):
-        notice(f"{others:,} of the {count:,} features of {layer.label} have no area to burn.")
-    outlines = fingerprint([shapely.get_coordinates(parts.polygons), parts.features])
+        notice(f"{others:,} of the {count:,} features of {layer.label} have no {parts.extent}.")
+    outlines = fingerprint([shapely.get_coordinates(parts.shapes), parts.features])
     place = digest(layer.label, layer.crs.to_wkt() if layer.crs else "", outlines)
 
     def band(field: str | None) -> Band:

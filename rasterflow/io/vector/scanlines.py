@@ -32,6 +32,19 @@ class Runs(NamedTuple):
         return Runs(*map(np.concatenate, zip(self, other, strict=True)))
 
 
+class Boxes(NamedTuple):
+    """The bounds of polygons, in columns and rows."""
+
+    left: Array
+    top: Array
+    right: Array
+    bottom: Array
+
+    def meeting(self, rect: Rect) -> Array:
+        across: Array = (self.left < rect.right) & (self.right > rect.left)
+        return across & (self.top < rect.bottom) & (self.bottom > rect.top)
+
+
 class _Edges(NamedTuple):
     zones: Array
     upper: Array
@@ -67,8 +80,10 @@ class Outlines:
         self._firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         self._ends = np.r_[self._firsts[1:], len(owners)][: len(self._firsts)]
         upper, lower = self._edges.upper, self._edges.lower
-        self._lows = np.minimum.reduceat(np.minimum(upper, lower), self._firsts).T.copy()
-        self._highs = np.maximum.reduceat(np.maximum(upper, lower), self._firsts).T.copy()
+        self.boxes = Boxes(
+            *np.minimum.reduceat(np.minimum(upper, lower), self._firsts).T.copy(),
+            *np.maximum.reduceat(np.maximum(upper, lower), self._firsts).T.copy(),
+        )
 
     def centres(self, rect: Rect) -> Runs:
         """The pixels whose centres lie in each zone. Of two that share an edge, one has them."""
@@ -110,10 +125,7 @@ class Outlines:
         return crossed.joined(cells.runs(cells.columns + 1, np.roll(cells.columns, -1), beyond))
 
     def _near(self, rect: Rect) -> _Edges:
-        (left, top), (right, bottom) = self._lows, self._highs
-        meets = (
-            (left < rect.right) & (right > rect.left) & (top < rect.bottom) & (bottom > rect.top)
-        )
+        meets = self.boxes.meeting(rect)
         _, near = _ranges(self._firsts[meets], self._ends[meets])
         edges = self._edges
         near = near[(edges.upper[near, 1] < rect.bottom) & (edges.lower[near, 1] > rect.top)]

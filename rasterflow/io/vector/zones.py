@@ -8,6 +8,7 @@ import shapely
 from rasterflow.graph.storage import Array
 from rasterflow.grid.geometry import placement
 from rasterflow.grid.grid import Grid
+from rasterflow.grid.rect import Rect
 from rasterflow.io.vector.placing import Parts
 from rasterflow.io.vector.scanlines import Outlines, Runs
 
@@ -25,6 +26,7 @@ class Census:
         self.polygons, self.zones = parts.polygons, zones[parts.features]
         self.is_shared, self.has_pixels = np.zeros((2, len(self.labels) + 1), bool)
         outlines = Outlines(self.polygons, self.zones, grid.transform)
+        self.boxes = outlines.boxes
         for strip in grid.rect.blocks(_STRIP_ROWS, grid.width):
             runs = outlines.centres(strip & grid.rect)
             runs = runs.where(np.argsort(runs.starts))
@@ -54,20 +56,32 @@ class OutlinedZones:
         self.labels = census.labels.astype(np.int64)
         self.weighted_labels = self.labels[by_share[:-1]]
         self._is_outlined = by_share | by_centre
+        self._boxes = census.boxes
+        self._touched: dict[Rect, bool] = {}
         self._grid, polygons, zones = census.grid, census.polygons, census.zones
         centred, shared = by_centre[zones], by_share[zones]
         self._by_centre = Outlines(polygons[centred], zones[centred], self._grid.transform)
         dissolved = _dissolved(polygons[shared], zones[shared])
         self._by_share = Outlines(dissolved.polygons, dissolved.features, self._grid.transform)
 
-    def runs(self, tile: Grid, labels: Array, starts: Array, stops: Array) -> Runs:
+    def may_touch(self, rect: Rect, grid: Grid) -> bool:
+        rect = self._in_own_pixels(rect, grid)
+        if rect not in self._touched:  # every scene on the grid asks
+            self._touched[rect] = bool(self._boxes.meeting(rect).any())
+        return self._touched[rect]
+
+    def runs(self, rect: Rect, grid: Grid, labels: Array, starts: Array, stops: Array) -> Runs:
         """Puts right the runs of each label that burning gave in a tile."""
-        rect = placement(tile, self._grid)
-        assert rect is not None
+        rect = self._in_own_pixels(rect, grid)
         zones = np.searchsorted(self.labels, labels)
         runs = Runs(zones, starts, stops, np.ones(len(zones))).where(~self._is_outlined[zones])
         runs = runs.joined(self._by_centre.centres(rect)).joined(self._by_share.shares(rect))
         return runs._replace(zones=self.labels[runs.zones])
+
+    def _in_own_pixels(self, rect: Rect, grid: Grid) -> Rect:
+        place = placement(grid, self._grid)
+        assert place is not None
+        return rect.shifted(place.top, place.left)
 
 
 def _dissolved(polygons: Array, zones: Array) -> Parts:

@@ -1,8 +1,9 @@
 import pytest
 
 from rasterflow.errors import InputError
+from rasterflow.io.bound_tables import open_table
 from rasterflow.io.locations import Location
-from rasterflow.io.tables.values import is_table, open_table
+from rasterflow.io.tables.values import is_table
 
 
 def read(path, text):

@@ -214,7 +214,7 @@ def test_north_carolina_agrees_with_rasterio():
         ("a.shp", TWO, None, "", "has no CRS"),
         ("a.gpkg", TWO, "EPSG:32610", "", "no overlap"),
         ("a.geojson", TWO, None, "", "not degrees"),
-        ("a.gpkg", shapely.centroid(TWO), UTM, "", "no polygons"),
+        ("a.gpkg", shapely.boundary(TWO), UTM, "", "no polygons or points"),
     ],
 )
 def test_faults_are_explained(tmp_path, image, name, shapes, crs, field, message):
