@@ -39,6 +39,11 @@ CONTENTS = {
         "series.selecting": "Collections",
         "series.dated_bands": "Bands that have dates",
         "series.through_time": "Composites",
+        "series.ranks": "Medians, percentiles and modes",
+        "series.spectral_medians": "Medoid and geomedian",
+        "series.peaks": "Peaks and their dates",
+        "series.gaps": "Filling gaps",
+        "series.regression": "Trends and yearly cycles",
         "series.zone_series": "Series by zone",
     },
     "Geometry": {

@@ -36,6 +36,7 @@ from rasterflow.graph.kinds import (
     WindowOp,
     Workspace,
 )
+from rasterflow.graph.lifting import paired_scenes
 from rasterflow.graph.matching import matched_bands
 from rasterflow.graph.node import Node
 from rasterflow.graph.registry import operator
@@ -69,7 +70,7 @@ __all__ = [  # noqa: RUF022
     "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
     # The kinds of operator
     "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
-    "SeriesOp", "series", "per_scene", "matched_bands",
+    "SeriesOp", "series", "per_scene", "matched_bands", "paired_scenes",
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
@@ -97,7 +98,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     Node: "type spatial",
     LazyTable: "() node points",
     Table: "() columns rows",
-    Collection: "() scenes map_scenes moments observations",
+    Collection: "() scenes map_scenes with_images moments observations",
     Scene: "label date time date_origin properties image overpass moment with_image",
     PixelOp: "()",
     WindowOp: "()",

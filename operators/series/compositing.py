@@ -1,8 +1,8 @@
 """What a composite keeps of its scenes, beside their pixels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from rasterflow.extend import Band, Bands, Collection, PixelType, Scene, SeriesOp, series
+from rasterflow.extend import Band, Bands, Collection, PixelType, SeriesOp, integer, series
 from rasterflow.operators.support.band_metadata import (
     STORED_NUMBERS,
     wants_converting,
@@ -12,6 +12,14 @@ from rasterflow.operators.support.band_metadata import (
 
 def same_type(values: PixelType) -> PixelType:
     return values
+
+
+def count_type(scenes: Collection) -> Callable[[PixelType], PixelType]:
+    return lambda values: integer(0, len(scenes), values.precision)
+
+
+def images_of(scenes: Collection) -> list[Bands]:
+    return [scene.image() for scene in scenes.scenes]
 
 
 def composited(
@@ -24,27 +32,45 @@ def composited(
 
     def reduced(chosen: Collection) -> Bands:
         (result,) = series(op, chosen, *parameters, gives=[gives])
-        # Each scene has a calibration of its own, so none holds for the result.
-        images = (scene.image() for scene in chosen.scenes)
-        stored = {band.name for image in images for band in image.bands if _is_unconverted(band)}
-        facts = {name: {"unit": STORED_NUMBERS} for name in stored}
-        return Bands([band._replace(facts=facts.get(band.name, {})) for band in result.bands])
+        return with_units(result, chosen)
 
     result = reduced(scenes)
-    assets = _other_assets([scene.image() for scene in scenes.scenes])
-    if not assets:
-        return result
-    others = Collection(list(map(Scene.with_image, scenes.scenes, assets)), sort=False)
-    return with_auxiliaries(result, reduced(others).bands)
+    assets = shared_auxiliaries(scenes, lambda band: "asset" in band.facts)
+    return with_auxiliaries(result, reduced(assets).bands) if assets else result
+
+
+def with_units(result: Bands, scenes: Collection) -> Bands:
+    """Says which bands are stored numbers. Each scene had a calibration, and none holds now."""
+    bands = (band for image in images_of(scenes) for band in image.bands)
+    facts = {band.name: {"unit": STORED_NUMBERS} for band in bands if _is_unconverted(band)}
+    return Bands([band._replace(facts=facts.get(band.name, {})) for band in result.bands])
+
+
+def with_class_names(result: Bands, scenes: Collection) -> Bands:
+    """For a result that only picks values. A band keeps the names on which all scenes agree."""
+    sources = [band for image in images_of(scenes) for band in image.bands]
+
+    def named(band: Band) -> Band:
+        own = [b.facts.get("classes") for b in sources if b.name == band.name or len(result) == 1]
+        is_agreed = own and own[0] and all(each == own[0] for each in own)
+        return band._replace(facts={**band.facts, "classes": own[0]}) if is_agreed else band
+
+    return Bands(list(map(named, result.bands)))
+
+
+def described_like(image: Bands, like: Bands) -> Bands:
+    """With the names and the facts of another image's bands."""
+    return Bands([b._replace(node=node) for b, node in zip(like.bands, image.nodes, strict=True)])
+
+
+def shared_auxiliaries(scenes: Collection, is_wanted: Callable[[Band], bool]) -> Collection | None:
+    """The auxiliary bands that every scene has, if there are any."""
+    found = [{b.name: b for b in image.aside if is_wanted(b)} for image in images_of(scenes)]
+    shared = [name for name in found[0] if all(name in each for each in found)]
+    images = [Bands([each[name] for name in shared]) for each in found]
+    return scenes.with_images(images) if shared else None
 
 
 def _is_unconverted(band: Band) -> bool:
     is_calibrated = band.node == band.stored and wants_converting(Bands([band]))
     return is_calibrated or band.facts.get("unit") == STORED_NUMBERS
-
-
-def _other_assets(images: Sequence[Bands]) -> list[Bands]:
-    """For each image, the auxiliary assets that all have. It is empty if there are none."""
-    assets = [{b.name: b for b in image.aside if "asset" in b.facts} for image in images]
-    shared = [name for name in assets[0] if all(name in each for each in assets)]
-    return [Bands([each[name] for name in shared]) for each in assets if shared]

@@ -1,6 +1,6 @@
 """Combine the scenes of a collection into one image, pixel by pixel through time.
 
-`count`, `sum`, `mean`, `median`, `std`, `min` and `max` do so when they are given a collection.
+`count`, `sum`, `mean`, `variance`, `std`, `min` and `max` do so when they are given a collection.
 All skip masked values, and their result covers the combined extent of the scenes.
 """
 
@@ -17,9 +17,11 @@ from rasterflow.extend import (
     operator,
 )
 from rasterflow.operators.algebra.masks import unmask
-from rasterflow.operators.series.compositing import composited, same_type
+from rasterflow.operators.series.compositing import composited, count_type, same_type
 
-_DAYS_IN_A_YEAR = 365.25
+
+def _first(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
+    out[0] = values[0]
 
 
 def _last(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -52,40 +54,29 @@ def _greatest(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
     out[0] = greatest
 
 
-def _median(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
-    out[0] = values[(len(values) - 1) // 2] * 0.5 + values[len(values) // 2] * 0.5
-
-
-def _std(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
+def _variance(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
     # About the first, so that equal values give exactly 0.
-    first, total, squares = values[0], 0.0, 0.0
+    origin, total, squares = values[0], 0.0, 0.0
     for value in values:
-        total += value - first
+        total += value - origin
     for value in values:
-        squares += (value - first - total / len(values)) ** 2
-    out[0] = math.sqrt(squares / len(values))
+        squares += (value - origin - total / len(values)) ** 2
+    out[0] = squares / len(values)
 
 
-def _slope(days: Array, values: Array, out: Array, _scratch: Array) -> None:
-    first, total, products, squares = math.floor(days[0]), 0.0, 0.0, 0.0
-    for day in days:
-        total += math.floor(day) - first
-    for at in range(len(days)):
-        elapsed = math.floor(days[at]) - first - total / len(days)
-        products += elapsed * (values[at] - values[0])
-        squares += elapsed * elapsed
-    if squares > 0:
-        out[0] = products / squares * _DAYS_IN_A_YEAR
+def _std(days: Array, values: Array, out: Array, scratch: Array) -> None:
+    _variance(days, values, out, scratch)
+    out[0] = math.sqrt(out[0])
 
 
+_FIRST = SeriesOp("first", _first, order="collection", needs_dates=False, exact=True)
 _MOSAIC = SeriesOp("mosaic", _last, order="collection", needs_dates=False, exact=True)
-_TREND = SeriesOp("linear_trend", _slope)
 _COUNT = SeriesOp("count", _count, needs_dates=False)
 _SUM = SeriesOp("sum", _sum, needs_dates=False, exact=True)
 _MEAN = SeriesOp("mean", _mean, needs_dates=False)
 _MIN = SeriesOp("min", _least, needs_dates=False, exact=True)
 _MAX = SeriesOp("max", _greatest, needs_dates=False, exact=True)
-_MEDIAN = SeriesOp("median", _median, order="value", needs_dates=False)
+_VARIANCE = SeriesOp("variance", _variance, needs_dates=False)
 _STD = SeriesOp("std", _std, needs_dates=False)
 
 
@@ -109,23 +100,39 @@ def mosaic(scenes: Collection) -> Bands:
 
 
 @operator()
-def linear_trend(scenes: Collection) -> Bands:
-    """The rate of change of each pixel through time, in its band's units per year.
+def first(scenes: Collection) -> Bands:
+    """The first valid value of each pixel, in the order of a collection's scenes.
 
-    This is the slope of a least-squares line through the pixel's values against their dates, with a
-    year of 365.25 days. Masked values are skipped, and the result is masked where fewer than two
-    different dates are valid. It has the scenes' bands and covers their combined extent.
+    That is the earliest, unless the collection has been sorted otherwise. Each band is filled
+    separately, and a pixel is masked only if no scene has a value there. The result covers the
+    scenes' combined extent. Earth Engine calls this `firstNonNull`.
 
     Args:
-        scenes: The collection. Its scenes must all have dates, and the same bands.
+        scenes: The collection. Its scenes must all have the same bands.
 
     Example:
-        >>> images = [np.array([[10, 10]]), np.array([[18, np.nan]])]
-        >>> scenes = rf.Collection(images, dates=["2020-01-01", "2024-01-01"])
-        >>> print(rf.linear_trend(scenes).read().round(3))
-        [[[2.0 --]]]
+        >>> may, june = np.array([[1, np.nan]]), np.array([[2, 3]])
+        >>> rf.first(rf.Collection([may, june], dates=["2024-05-01", "2024-06-01"])).read().tolist()
+        [[[1.0, 3.0]]]
     """
-    return composited(_TREND, scenes, gives=float_type)
+    return composited(_FIRST, scenes, gives=same_type)
+
+
+@operator()
+def last(scenes: Collection) -> Bands:
+    """The last valid value of each pixel, in the order of a collection's scenes.
+
+    That is the latest, unless the collection has been sorted otherwise. It is the same as `mosaic`.
+
+    Args:
+        scenes: The collection. Its scenes must all have the same bands.
+
+    Example:
+        >>> may, june = np.array([[1, 4]]), np.array([[2, np.nan]])
+        >>> rf.last(rf.Collection([may, june], dates=["2024-05-01", "2024-06-01"])).read().tolist()
+        [[[2.0, 4.0]]]
+    """
+    return mosaic(scenes)
 
 
 @operator("count", variant=True)
@@ -143,11 +150,7 @@ def count_through_time(scenes: Collection) -> Bands:
         >>> print(rf.count(scenes).read())
         [[[2 1 0]]]
     """
-
-    def counts(values: PixelType) -> PixelType:
-        return integer(0, len(scenes), values.precision)
-
-    return unmask(composited(_COUNT, scenes, gives=counts), Bands.of(0))
+    return unmask(composited(_COUNT, scenes, gives=count_type(scenes)), Bands.of(0))
 
 
 @operator("mean", variant=True)
@@ -165,26 +168,6 @@ def mean_through_time(scenes: Collection) -> Bands:
         [[[2.0, 5.0]]]
     """
     return composited(_MEAN, scenes, gives=float_type)
-
-
-@operator("median", variant=True)
-def median_through_time(scenes: Collection) -> Bands:
-    """The median of each pixel through time, over the scenes of a collection.
-
-    It makes a good cloud-free composite, because a few outliers barely move it. With an even number
-    of values, it is the mean of the middle two. Masked values are skipped, so a pixel is masked
-    only if no scene has a value there. The result has the scenes' bands and covers their combined
-    extent.
-
-    Args:
-        scenes: The collection. Its scenes must all have the same bands.
-
-    Example:
-        >>> images = [np.array([[1, 4]]), np.array([[90, np.nan]]), np.array([[2, 6]])]
-        >>> rf.median(rf.Collection(images)).read().tolist()
-        [[[2.0, 5.0]]]
-    """
-    return composited(_MEDIAN, scenes, gives=float_type)
 
 
 @operator("min", variant=True)
@@ -245,6 +228,25 @@ def sum_through_time(scenes: Collection) -> Bands:
         return integer(low * len(scenes), high * len(scenes), values.precision)
 
     return composited(_SUM, scenes, gives=totals)
+
+
+@operator("variance", variant=True)
+def variance_through_time(scenes: Collection) -> Bands:
+    """The variance of each pixel through time, over the scenes of a collection.
+
+    This is the population variance, which divides by the number of valid values, so a single value
+    gives 0. Masked values are skipped, so a pixel is masked only if no scene has a value there. The
+    result has the scenes' bands and covers their combined extent.
+
+    Args:
+        scenes: The collection. Its scenes must all have the same bands.
+
+    Example:
+        >>> scenes = rf.Collection([np.array([[1, 5]]), np.array([[5, np.nan]])])
+        >>> rf.variance(scenes).read().tolist()
+        [[[4.0, 0.0]]]
+    """
+    return composited(_VARIANCE, scenes, gives=float_type)
 
 
 @operator("std", variant=True)

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import rasterflow as rf
+from tests.helpers import assert_same
+from tests.operators.series.cubes import collection, random_cube, rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+@pytest.mark.parametrize("percent", [0, 12.5, 50, 90, 100])
+def test_a_percentile_is_numpys(percent):
+    cube = random_cube(1, 37)
+    found = rf.expression(f"percentile(s, {percent})", s=collection(cube)).read()
+    assert_same(found, np.nanpercentile(cube, percent, axis=0), rtol=1e-14)
+
+
+def test_a_percentile_is_within_0_and_100():
+    with pytest.raises(rf.ArgumentError, match="between 0 and 100"):
+        rows([1]).percentile(101)
+
+
+def test_the_mode_is_scipys():
+    cube = random_cube(2, 12) // 40
+    assert_same(collection(cube).mode().read(), stats.mode(cube, nan_policy="omit").mode)
+
+
+def test_the_mode_of_large_codes_is_exact():
+    codes = [[2**60 + 1], [2**60 + 2], [None], [2**60 + 2]]
+    assert rows(*codes, dtype="int64").mode().read().item() == 2**60 + 2
