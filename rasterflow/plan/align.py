@@ -52,13 +52,28 @@ class Aligner:
             self._chosen_grid = self._common_grid(alignment.like)
         self._place(roots)
 
-    def image(self, bands: Sequence[Node]) -> tuple[Grid, tuple[Node, ...]]:
-        """The grid of an output, and its bands on that grid."""
-        grid = self._common_grid([*self._alignment.like, *bands])
+    def image(
+        self, bands: Sequence[Node], grid: Grid | None = None
+    ) -> tuple[Grid, tuple[Node, ...]]:
+        """The grid of an output, and its bands on that grid. One that is given is only cut."""
+        grid = grid or self._common_grid([*self._alignment.like, *bands])
         return self._within_bounds(grid, bands)
+
+    def covering(self, bands: Sequence[Node]) -> Grid:
+        """The grid that a series of these bands would be written on, before any bounds."""
+        grid, chosen = self._common_grid(bands, "union"), self._chosen_grid
+        if chosen is None:
+            return grid
+        return meet({chosen: "the chosen grid", grid: "the scenes"}, self._alignment.extent, chosen)
 
     def value(self, node: Node) -> Node:
         return self._placements.aligned[node]
+
+    def notice_briefly(self, by_scene: Sequence[Sequence[str]]) -> None:
+        """The first scene that has notices speaks for the others."""
+        self.notices += next(filter(None, by_scene), [])
+        if set[str]().union(*by_scene) - set(self.notices):
+            self.notices.append("Other scenes of the collection are aligned in such ways too.")
 
     def first_grid(self) -> Grid | None:
         """That of the first statistic, or else of the first input."""
@@ -107,7 +122,6 @@ class Aligner:
         return node.rebuilt(args, grid)
 
     def _per_scene(self, node: Node) -> Node:
-        """The first scene that has notices speaks for the others."""
         misses, by_scene, earlier = [], [], len(self.notices)
         for value in node.args:
             try:
@@ -118,9 +132,7 @@ class Aligner:
             del self.notices[earlier:]
         if misses and len(misses) == len(node.args):
             raise misses[0]
-        self.notices += next(filter(None, by_scene), [])
-        if set[str]().union(*by_scene) - set(self.notices):
-            self.notices.append("Other scenes of the collection are aligned in such ways too.")
+        self.notice_briefly(by_scene)
         missed = Node(Constant(None))
         return node.rebuilt(self._placements.aligned.get(value, missed) for value in node.args)
 

@@ -23,6 +23,8 @@ class Wanted(NamedTuple):
     window: Rect | None = None
     scene: int | None = None
     """Its number, if it is one of a collection's scenes, which each have a pass of their own."""
+    grid: Grid | None = None
+    """In place of its own, the one that it shares with the other scenes."""
 
 
 class Plan(NamedTuple):
@@ -45,12 +47,18 @@ def make_plan(
     aligner = Aligner([*(b for image in images.values() for b in image.bands), *values], alignment)
     recalled = _recaller(known or {})
     outputs = {}
+    of_scenes: list[list[str]] = []
     for name, image in images.items():
-        grid, bands = aligner.image(image.bands)
+        earlier = len(aligner.notices)
+        grid, bands = aligner.image(image.bands, image.grid)
+        if image.scene is not None:
+            of_scenes.append(aligner.notices[earlier:])
+            del aligner.notices[earlier:]
         grid = _windowed(grid, image.window)
         outputs[name] = Output(name, grid, tuple(map(recalled, bands)), image.storage, image.scene)
     aligned = {node: recalled(aligner.value(node)) for node in values}
     steps = schedule(list(outputs.values()), list(aligned.values()), spills=spills)
+    aligner.notice_briefly(of_scenes)
     return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)))
 
 
@@ -70,6 +78,11 @@ def _recaller(known: Mapping[Node, Any]) -> Callable[[Node], Node]:
 
 def grid_for(bands: Sequence[Node], alignment: Alignment) -> Grid:
     return Aligner(bands, alignment).image(bands)[0]
+
+
+def grid_covering(bands: Sequence[Node], alignment: Alignment) -> Grid:
+    """One grid for all the scenes that these bands are of."""
+    return Aligner(bands, alignment).covering(bands)
 
 
 def _windowed(grid: Grid, window: Rect | None) -> Grid:
