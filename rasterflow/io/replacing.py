@@ -11,7 +11,7 @@ from rasterflow.errors import OutputError
 
 
 def replace_together(drafts: Mapping[Path, Path], stale: Iterable[Path], aside: Path) -> None:
-    """Renames each target's draft, and removes the stale files.
+    """Renames each target's draft, which may be a folder, and removes the stale files.
 
     The old files wait in the new folder `aside` until no step can fail, and else are put back.
     """
@@ -22,16 +22,17 @@ def replace_together(drafts: Mapping[Path, Path], stale: Iterable[Path], aside: 
                 undo.append(_set_aside(file, aside))
         for number, (target, draft) in enumerate(drafts.items(), 1):
             with _replacing(target):
-                if number == len(drafts):  # nothing can fail after it
+                is_file = not draft.is_dir()
+                if is_file and number == len(drafts):  # nothing can fail after it
                     draft.replace(target)
                 elif not os.path.lexists(target):
-                    undo.append(draft.replace(target).unlink)
-                elif _linked_aside(target, aside):
+                    undo.append(partial(draft.replace(target).replace, draft))
+                elif is_file and _linked_aside(target, aside):
                     draft.replace(target)
-                    undo.append(partial((aside / target.name).replace, target))
+                    undo.append(partial(_place_in(aside, target).replace, target))
                 else:
                     undo.append(_set_aside(target, aside))
-                    draft.replace(target)
+                    undo.append(partial(draft.replace(target).replace, draft))
     except OutputError as error:
         failed = [step for step in reversed(undo) if not _succeeds(step)]
         if failed:
@@ -50,14 +51,18 @@ def _is_file_or_link(path: Path) -> bool:
 
 def _set_aside(file: Path, aside: Path) -> Callable[[], object]:
     """Returns the way to put it back."""
-    aside.mkdir(exist_ok=True)
-    return partial(file.replace(aside / file.name).replace, file)
+    return partial(file.replace(_place_in(aside, file)).replace, file)
 
 
 def _linked_aside(file: Path, aside: Path) -> bool:
     """With a link, a kill cannot leave the name without a file. Not every disk has them."""
-    aside.mkdir(exist_ok=True)
-    return not file.is_symlink() and _succeeds(partial(os.link, file, aside / file.name))
+    return not file.is_symlink() and _succeeds(partial(os.link, file, _place_in(aside, file)))
+
+
+def _place_in(aside: Path, file: Path) -> Path:
+    place = aside / file.relative_to(aside.parent)
+    place.parent.mkdir(parents=True, exist_ok=True)
+    return place
 
 
 def _succeeds(step: Callable[[], object]) -> bool:

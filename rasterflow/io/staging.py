@@ -7,6 +7,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -17,7 +18,9 @@ from rasterflow.io.replacing import replace_together
 from rasterflow.notices import notice
 
 PROVENANCE_SIDECAR = ".provenance.json"
+ZARR_SUFFIX = ".zarr"
 
+_ZARR_HEADERS = (".zgroup", ".zarray", "zarr.json")
 _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", PROVENANCE_SIDECAR)
 _PREFIX = ".rasterflow-draft-"
 _ASIDE_PREFIX = ".rasterflow-replaced-"
@@ -25,7 +28,10 @@ _SECONDS_TO_CLAIM = 1
 
 
 class Staging:
-    """A context in which files for one folder are drafted. Leaving it by an error keeps nothing."""
+    """A context in which files for one folder are drafted. Leaving it by an error keeps nothing.
+
+    Names may lead into subfolders, whose other files stay. A Zarr store is replaced whole.
+    """
 
     def __init__(
         self, folder: Path, names: Iterable[str], inputs: Iterable[str], *, overwrite: bool
@@ -35,15 +41,21 @@ class Staging:
         self._inputs = list(inputs)
         self._overwrite = overwrite
         self._cleanup = contextlib.ExitStack()
+        self._subfolders = {Path()}
         with self._writing():
             for name in names:
+                self._subfolders.update(Path(name).parents)
                 self._check(folder / name)
                 _notice_strays(folder / name)
 
     def __enter__(self) -> Self:
         with self._writing(), contextlib.ExitStack() as cleanup:
-            for folder in reversed([self._folder, *self._folder.parents]):
-                if not folder.exists():
+            subfolders = sorted(self._subfolders)
+            for folder in [
+                *reversed(self._folder.parents),
+                *map(self._folder.joinpath, subfolders),
+            ]:
+                if not folder.is_dir():
                     folder.mkdir(exist_ok=True)
                     cleanup.callback(_remove_if_empty, folder)
             _remove_abandoned(self._folder)
@@ -52,6 +64,8 @@ class Staging:
             self.drafts.mkdir()
             cleanup.callback(shutil.rmtree, self.drafts, ignore_errors=True)
             claim(self.drafts, cleanup)
+            for subfolder in subfolders[1:]:
+                (self.drafts / subfolder).mkdir()
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -66,11 +80,20 @@ class Staging:
                 with ThreadPoolExecutor(1) as other:
                     other.submit(self._publish).result()
 
+    def draft_of(self, target: Path) -> Path:
+        return self.drafts / target.relative_to(self._folder)
+
+    @cached_property
+    def _input_identities(self) -> set[tuple[int, int]]:
+        """With the folders that they lie in, as one of those may be a store."""
+        files = {Path(name).resolve() for name in self._inputs if os.path.exists(name)}
+        return set(map(_identity, files.union(*(file.parents for file in files))))
+
     def _check(self, target: Path) -> None:
-        if target.is_dir():
+        if target.is_dir() and not _is_store(target):
             raise OutputError(f"{target} is a folder.", "Give a file's name.")
         for file in (target, *_sidecars(target)):
-            if file.exists() and any(_is_same(file, name) for name in self._inputs):
+            if file.exists() and _identity(file) in self._input_identities:
                 raise OutputError(f"{file} is one of the inputs.", "Choose another output name.")
         if os.path.lexists(target) and not self._overwrite:
             raise OutputError(
@@ -79,12 +102,16 @@ class Staging:
             )
 
     def _publish(self) -> None:
-        drafts = _drafts_in(self.drafts)
-        for draft in drafts:  # another program may have made one meanwhile
-            if not any(draft in _sidecars(other) for other in drafts):
-                self._check(self._folder / draft.name)
-        targets = {self._folder / draft.name: draft for draft in drafts}
+        targets = {
+            self._folder / subfolder / draft.name: draft
+            for subfolder in sorted(self._subfolders)
+            for draft in _drafts_in(self.drafts / subfolder)
+            if subfolder / draft.name not in self._subfolders
+        }
         stale = dict.fromkeys(file for target in targets for file in _sidecars(target))
+        for target in targets:  # another program may have made one meanwhile
+            if target not in stale:
+                self._check(target)
         replace_together(targets, stale, self._folder / f"{_ASIDE_PREFIX}{secrets.token_hex(4)}")
         for action in self.afterwards:
             action(self._inputs)
@@ -133,5 +160,11 @@ def _notice_strays(target: Path) -> None:
             notice(f"GDAL may take {stray} to describe {target}. If it is stale, remove it.")
 
 
-def _is_same(file: Path, other: str) -> bool:
-    return os.path.exists(other) and file.samefile(other)
+def _is_store(folder: Path) -> bool:
+    is_named_so = folder.suffix.lower() == ZARR_SUFFIX
+    return is_named_so and any((folder / header).is_file() for header in _ZARR_HEADERS)
+
+
+def _identity(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_dev, status.st_ino
