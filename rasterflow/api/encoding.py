@@ -26,31 +26,33 @@ class Encoding(NamedTuple):
 
 class Encoded(NamedTuple):
     bands: tuple[Node, ...]
-    storage: Storage
-    checks: tuple[Node, ...]
-    """Scene-wide values that raise if a pixel did not fit."""
+    check: Node | None
 
 
-def encode(name: str, image: Bands, encoding: Encoding | None) -> Encoded:
+def storage_for(name: str, image: Bands, encoding: Encoding | None) -> Storage:
     """With no encoding, the image stays in memory."""
     natural = Storage.compact(image.type)
     if not image.type.is_integer and not all(node.type.fits_float32 for node in image.nodes):
         natural = Storage(np.dtype("float64"), math.nan)
     if encoding is None:
-        return Encoded(image.nodes, natural, ())
+        return natural
     dtype = _dtype(encoding.dtype) if encoding.dtype else _holding(natural.dtype, encoding.nodata)
     if dtype.name not in _FOR_CODES and any(node.type.named_from for node in image.nodes):
         raise OutputError(
             f"The codes of named classes in {name} do not fit {dtype}.",
             'Choose int32, or give the names numbers with remap(x, ["forest", "water"], [1, 2]).',
         )
-    storage = Storage(dtype, _nodata(dtype, encoding.nodata, image.type))
-    if storage.dtype.kind == "f" and not storage.has_marker and image.type.dtype == dtype:
-        return Encoded(image.nodes, storage, ())
+    return Storage(dtype, _nodata(dtype, encoding.nodata, image.type))
+
+
+def encode(name: str, image: Bands, storage: Storage, encoding: Encoding | None) -> Encoded:
+    is_same_float = storage.dtype.kind == "f" and image.type.dtype == storage.dtype
+    if encoding is None or (is_same_float and not storage.has_marker):
+        return Encoded(image.nodes, None)
     from rasterflow.api.misfits import fitted
 
     image, check = fitted(name, image, storage)
-    return Encoded(image.nodes, storage, (check,))
+    return Encoded(image.nodes, check)
 
 
 def _dtype(wanted: Any) -> DType:

@@ -1,19 +1,21 @@
 """Writes a job's images to files."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from rasterflow.api.encoding import Encoding
-from rasterflow.api.job import Job, sources_of
-from rasterflow.api.provenance import as_tags
+from rasterflow.api.job import Job
+from rasterflow.api.provenance import SceneRecords, as_tags
 from rasterflow.graph.fingerprint import digest
-from rasterflow.graph.node import walk
+from rasterflow.graph.leaves import Read
+from rasterflow.graph.node import Node, walk
+from rasterflow.graph.series import Series
 from rasterflow.graph.sink import Sink
 from rasterflow.io.output_formats import check_creation_options, check_image_fits, open_sink
 from rasterflow.io.raster.class_names import class_tags
 from rasterflow.io.raster.geotiff_sink import Layout
+from rasterflow.io.raster.scene_tags import scene_tags
 from rasterflow.io.staging import Staging
 from rasterflow.plan.sample import Sample
 from rasterflow.plan.steps import Output
@@ -24,43 +26,69 @@ def write_images(
     job: Job, targets: Mapping[str, Path], staging: Staging, provenance: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Run the job with each image going to a draft of its target. Returns the other results."""
-    for name, image in job.images.items():
-        is_integer = job.plan.outputs[name].storage.dtype.kind != "f"
-        check_image_fits(targets[name], len(image), is_integer=is_integer)
+    for name, output in job.plan.outputs.items():
+        is_integer = output.storage.dtype.kind != "f"
+        check_image_fits(targets[name], len(output.bands), is_integer=is_integer)
         check_creation_options(_creation_options(job, name))
-    tags = as_tags(provenance)
+    scenes = {name: scene for each in job.collections.values() for name, scene in each.items()}
+    of_image, of_scene = as_tags(provenance), SceneRecords(provenance)
     threads, check = job.settings.resources.threads, job.settings.monitor.check
     sinks: list[Sink] = []
-    with ExitStack() as cleanup:
+    step = 0
 
-        def opened(output: Output, tiling: Tiling) -> Sink:
-            target, layout = targets[output.name], _layout(job, output, tags)
-            draft = staging.drafts / target.name
-            sink = open_sink(draft, target, layout, tiling.shape, threads, check)
-            sinks.append(sink)
-            cleanup.callback(sink.abandon)
-            staging.afterwards.append(sink.tidy)
-            return sink
-
-        values = job.run(opened)
-        for sink in sinks:
-            sink.finish()
+    def finish() -> None:
+        while sinks:
+            sinks[0].finish()
+            sinks.pop(0).abandon()
             check()
+
+    def opened(output: Output, tiling: Tiling) -> Sink:
+        nonlocal step
+        if step != job.settings.monitor.step:  # so that only one pass's files are ever open
+            step = job.settings.monitor.step
+            finish()
+        scene, target = scenes.get(output.name), targets[output.name]
+        tags = as_tags(of_scene(scene)) | scene_tags(scene) if scene else of_image
+        layout = _layout(job, output, tags)
+        sink = open_sink(staging.draft_of(target), target, layout, tiling.shape, threads, check)
+        sinks.append(sink)
+        staging.afterwards.append(sink.tidy)
+        return sink
+
+    try:
+        values = job.run(opened)
+        finish()
+    finally:
+        for sink in sinks:
+            sink.abandon()
     return values
 
 
+def write_cube(
+    job: Job, targets: Mapping[str, Path], staging: Staging, provenance: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Run a job whose one result, an image or a collection, goes to a draft of a cube."""
+    from rasterflow.io.raster.cube_sink import Cube
+
+    ((first, target),) = targets.items()
+    layout = _layout(job, job.plan.outputs[first], as_tags(provenance))
+    scenes = [scene for each in job.collections.values() for scene in each.values()]
+    with Cube(staging.draft_of(target), target, layout, scenes) as cube:
+        return job.run(lambda output, tiling: cube.layer(output.scene, tiling.shape))
+
+
 def _creation_options(job: Job, name: str) -> dict[str, str]:
-    options = job.encodings.get(name, Encoding()).creation_options or {}
+    options = (job.images[name].encoding or Encoding()).creation_options or {}
     return {key.upper(): str(value) for key, value in options.items()}
 
 
 def _layout(job: Job, output: Output, tags: Mapping[str, str]) -> Layout:
-    image = job.images[output.name]
+    image = job.images[output.name].image
     return Layout(
         output.grid,
         output.storage,
         image.names,
-        image.type.kind == "bool",
+        job.images[output.name].is_boolean,
         _creation_options(job, output.name),
         {**tags, **class_tags(image)},
         _sensor_model(output),
@@ -73,8 +101,14 @@ def _sensor_model(output: Output) -> Mapping[str, Any]:
 
     A raw image's grid names them, so they also hold for whatever is resampled onto it.
     """
-    nodes = walk(output.bands, lambda node: node.images)
+
+    def inputs(node: Node) -> tuple[Node, ...]:
+        """What a scene shares with all the others is not searched again for each."""
+        is_shared = output.scene is not None and (isinstance(node.op, Series) or not node.spatial)
+        return () if is_shared else node.args
+
+    nodes = walk(output.bands, lambda node: (arg for arg in inputs(node) if arg.spatial))
     if not output.grid.control and any(isinstance(node.op, Sample) for node in nodes):
         return {}
-    sources = sources_of(list(output.bands))
+    sources = (node.op.source for node in walk(output.bands, inputs) if isinstance(node.op, Read))
     return next((s.sensor_model for s in sources if s.sensor_model and s.grid == output.grid), {})

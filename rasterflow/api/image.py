@@ -11,7 +11,16 @@ from typing import Any, NoReturn, SupportsIndex, Unpack, overload
 import numpy as np
 
 from rasterflow.api.job import as_result
-from rasterflow.api.lazy import RESULT, Lazy, LazyValue, argument_of, origin_of, piece_of, value_of
+from rasterflow.api.lazy import (
+    RESULT,
+    Lazy,
+    LazyScenes,
+    LazyValue,
+    argument_of,
+    origin_of,
+    piece_of,
+    value_of,
+)
 from rasterflow.api.methods import CollectionMethods, ImageMethods
 from rasterflow.api.origin import Call, Origin, Piece, listed, literal
 from rasterflow.api.settings import Options, window_from
@@ -151,7 +160,7 @@ class _Attribute(Image):
         return _band_called(self._name)(self._owner, *args, **options)
 
 
-class Collection(LazyValue, Operand, CollectionMethods):
+class Collection(LazyScenes, Operand, CollectionMethods):
     """Images of one place at many dates. Operators are methods: `scenes.map(rf.ndvi).median()`.
 
     What takes an image applies to each scene, as in `scenes.nir - scenes.red`.

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from rasterflow.api.encoding import Encoding, encode
+import numpy as np
+
+from rasterflow.api.deliveries import Delivery, checks_of, of_image, of_scenes, shared_grid
+from rasterflow.api.encoding import Encoding
+from rasterflow.api.scenes import as_table, has_pixels, is_scenes, stacked
 from rasterflow.api.settings import Settings
 from rasterflow.errors import ArgumentError
 from rasterflow.execute.run import OpenSink, execute
@@ -12,24 +16,27 @@ from rasterflow.execute.sweep import Scheduler
 from rasterflow.execute.threads import on_threads
 from rasterflow.graph.assumptions import assumed_under
 from rasterflow.graph.bands import Bands, describe
+from rasterflow.graph.collection import Scene
 from rasterflow.graph.leaves import files_under, sources_under
 from rasterflow.graph.node import Node
 from rasterflow.graph.source import Source
 from rasterflow.graph.table import LazyTable
+from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.io.memory.arrays import ArraySink
 from rasterflow.limits import metered
 from rasterflow.notices import notice
 from rasterflow.plan.cost import check_cost
-from rasterflow.plan.planner import Wanted, make_plan
+from rasterflow.plan.planner import make_plan
 from rasterflow.plan.steps import Output, Pass
 from rasterflow.plan.tiling import Tiling
 
 
 class Job:
-    """A result is an image, a statistic, a table, any scene-wide node, or a constant.
+    """A result is an image, a collection, a statistic, a table, a scene-wide node or a constant.
 
-    `remembered` holds reductions from earlier jobs, and gains this one's.
+    `remembered` holds reductions from earlier jobs, and gains this one's. With `as_cubes`, the
+    scenes of a collection get the same bands and one grid, which is `scene_grid` if that is given.
     """
 
     def __init__(
@@ -39,19 +46,34 @@ class Job:
         encodings: Mapping[str, Encoding] | None = None,
         window: Rect | None = None,
         remembered: dict[Node, Any] | None = None,
+        *,
+        as_cubes: bool = False,
+        scene_grid: Grid | None = None,
     ) -> None:
         self.settings = settings
-        self.encodings = encodings or {}
-        self.images = {n: r for n, r in results.items() if isinstance(r, Bands) and r.is_spatial}
-        self._others = {name: r for name, r in results.items() if name not in self.images}
+        self.images: dict[str, Delivery] = {}
+        self.collections: dict[str, dict[str, Scene]] = {}
+        """For each, its scenes by their names in `images`."""
+        self._others: dict[str, object] = {}
         self._remembered = remembered
-        for name, result in self._others.items():
-            _check_is_value(name, result)
-        wanted, values = {}, nodes_of(list(self._others.values()))
-        for name, image in self.images.items():
-            bands, storage, checks = encode(name, image, self.encodings.get(name))
-            wanted[name] = Wanted(bands, storage, window)
-            values += checks
+        checks = []
+        for name, result in results.items():
+            encoding = encodings.get(name) if encodings else None
+            if is_scenes(result) and has_pixels(result):
+                scenes = stacked(result) if as_cubes else result
+                grid = scene_grid or shared_grid(scenes, settings, is_needed=as_cubes)
+                images = of_scenes(name, scenes.scenes, encoding, window, grid)
+                self.images |= images
+                self.collections[name] = dict(zip(images, scenes.scenes, strict=True))
+                checks += checks_of(images.values())
+            elif isinstance(result, Bands) and result.is_spatial:
+                self.images[name] = image = of_image(name, result, encoding, window)
+                checks += [image.check] if image.check else []
+            else:
+                self._others[name] = as_table(result) if is_scenes(result) else result
+                _check_is_value(name, self._others[name])
+        wanted = {name: image.wanted for name, image in self.images.items()}
+        values = [*nodes_of(list(self._others.values())), *checks]
         with metered(settings.limits, planning=True):
             # Workers on other machines could not read a spill, so they compute again.
             spills = settings.scheduler is None
@@ -64,7 +86,7 @@ class Job:
 
         if graphviz:
             return as_graphviz(self.plan)
-        nodes = nodes_of([*self.images.values(), *self._others.values()])
+        nodes = nodes_of([*(each.image for each in self.images.values()), *self._others.values()])
         return explain(self.plan, self.settings.resources, assumed_under(nodes))
 
     def run(
@@ -83,16 +105,19 @@ class Job:
         return {name: _value(result, known) for name, result in self._others.items()}
 
     def compute(self, stand_ins: Mapping[str, Source] | None = None) -> dict[str, Any]:
-        """Every result in memory, the images as masked arrays."""
+        """Every result in memory, the images as masked arrays. Collections need `as_cubes`."""
         sinks = {}
 
         def open_sink(output: Output, _: Tiling) -> ArraySink:
             shape = (len(output.bands), *output.grid.shape)
-            is_boolean = self.images[output.name].type.kind == "bool"
+            is_boolean = self.images[output.name].is_boolean
             sinks[output.name] = ArraySink(shape, output.storage, is_boolean=is_boolean)
             return sinks[output.name]
 
-        return self.run(open_sink, stand_ins) | {name: s.result() for name, s in sinks.items()}
+        results = self.run(open_sink, stand_ins)
+        for name, scenes in self.collections.items():
+            results[name] = _cube([sinks.pop(output) for output in scenes])
+        return results | {name: sink.result() for name, sink in sinks.items()}
 
     def _scheduler(self) -> AbstractContextManager[Scheduler]:
         if self.settings.scheduler is None:
@@ -107,6 +132,8 @@ def nodes_of(result: object) -> list[Node]:
         return [node for item in result for node in nodes_of(item)]
     if isinstance(result, Bands):
         return list(result.nodes)
+    if is_scenes(result):  # this opens its scenes
+        return [node for scene in result.scenes for node in scene.image().nodes]
     node = result.node if isinstance(result, LazyTable) else result
     return [node] if isinstance(node, Node) else []
 
@@ -125,6 +152,16 @@ def as_result(value: object) -> object:
     return Bands.of(value) if is_stack else value
 
 
+def _cube(sinks: list[ArraySink]) -> "np.ma.MaskedArray[Any, Any]":
+    """Empties the list as it goes, so that memory holds each scene once."""
+    last = sinks[-1].result()
+    data, mask = (np.empty((len(sinks), *last.shape), dtype) for dtype in (last.dtype, bool))
+    while sinks:
+        scene = sinks.pop().result()
+        data[len(sinks)], mask[len(sinks)] = scene.data, scene.mask
+    return np.ma.MaskedArray(data, mask, fill_value=last.fill_value)
+
+
 def _check_is_value(name: str, result: object) -> None:
     for item in result if isinstance(result, list) else [result]:
         if isinstance(item, list):
@@ -132,7 +169,7 @@ def _check_is_value(name: str, result: object) -> None:
         elif not isinstance(item, Bands | LazyTable | Node | str | int | float | None):
             raise ArgumentError(
                 f"Cannot give {name}: it is {describe(item)}, not an image, number or table.",
-                "Reduce a collection with median() or mosaic(); pick a recipe's output with a dot.",
+                "Give a collection by itself, not in a list; pick a recipe's output with a dot.",
             )
 
 

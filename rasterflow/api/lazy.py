@@ -6,20 +6,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, Unpack
 
+import numpy as np
+
 from rasterflow.api.encoding import Encoding
-from rasterflow.api.files import write_images
+from rasterflow.api.files import write_cube, write_images
 from rasterflow.api.job import Job, input_files, sources_of
 from rasterflow.api.origin import Argument, Call, Origin, as_expression
 from rasterflow.api.provenance import record
-from rasterflow.api.settings import Options, Settings, WriteOptions, settings_from
+from rasterflow.api.scenes import as_observed, has_pixels, is_scenes
+from rasterflow.api.settings import Options, Settings, WriteOptions, settings_from, window_from
 from rasterflow.api.staleness import Version, check_unchanged, watch
 from rasterflow.api.values import VALUE_SUFFIXES, plain, write_value
+from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import describe
+from rasterflow.graph.collection import Collection
 from rasterflow.graph.node import Node
 from rasterflow.grid.rect import Rect
 from rasterflow.io.locations import as_path
 from rasterflow.io.opening import locate
-from rasterflow.io.output_formats import check_suffix
+from rasterflow.io.output_formats import check_suffix, is_cube
+from rasterflow.io.output_names import scene_files
 from rasterflow.io.staging import Staging
 
 RESULT = "the result"
@@ -38,24 +44,36 @@ class Lazy:
 
     def explain(self, *, graphviz: bool = False, **options: Unpack[Options]) -> str:
         """The plan in words, or in Graphviz's language. Reads no pixel."""
-        return Job({RESULT: self._result}, self._settings(options)).explain(graphviz=graphviz)
+        job = Job({RESULT: as_observed(self._result)}, self._settings(options))
+        return job.explain(graphviz=graphviz)
 
     def write(self, path: str | os.PathLike[str], **options: Unpack[WriteOptions]) -> Path:
-        """Write a file, whose extension picks the format. It appears whole or not at all."""
+        """Write a file, whose extension picks the format. It appears whole or not at all.
+
+        A collection goes to a `.nc` or `.zarr` cube, or else to a file a date. `path` is then a
+        folder, or a pattern such as `ndvi_{date}.tif`, and the folder is returned.
+        """
         target = as_path(path)
         get: Callable[..., Any] = options.get
         encoding = Encoding(get("dtype"), get("nodata"), get("creation_options"))
         settings = self._settings(options, WriteOptions)
         check_unchanged(self._versions)
-        job = Job({RESULT: self._result}, settings, {RESULT: encoding})
+        result, as_cubes = as_observed(self._result), is_cube(target)
+        job = Job({RESULT: result}, settings, {RESULT: encoding}, as_cubes=as_cubes)
+        folder, names = target.parent, [target.name]
+        if job.collections and not as_cubes:
+            folder, names = scene_files(os.fspath(path), list(job.collections[RESULT].values()))
+            target = folder
         if not job.images:
             check_suffix(target, VALUE_SUFFIXES, "a number or a table")
         origin = self._origin if self._origin.work else as_expression(piece_of(self))
         inputs = [*origin.files, *input_files(self._result, *settings.alignment.like)]
         overwrite = get("overwrite", False)
-        with Staging(target.parent, [target.name], inputs, overwrite=overwrite) as staging:
+        with Staging(folder, names, inputs, overwrite=overwrite) as staging:
             provenance = record(origin, options, settings)
-            values = write_images(job, {RESULT: target}, staging, provenance)
+            targets = dict(zip(job.images, map(folder.joinpath, names), strict=False))
+            write = write_cube if as_cubes else write_images
+            values = write(job, targets, staging, provenance)
             if not job.images:
                 write_value(values[RESULT], staging.drafts / target.name, provenance)
         return target
@@ -87,7 +105,8 @@ class Lazy:
 
     def _job(self, options: Mapping[str, Any], window: Rect | None = None) -> Job:
         check_unchanged(self._versions)
-        return Job({RESULT: self._result}, self._settings(options), None, window, self._remembered)
+        results, settings = {RESULT: self._result}, self._settings(options)
+        return Job(results, settings, None, window, self._remembered, as_cubes=True)
 
 
 class LazyValue(Lazy):
@@ -107,10 +126,39 @@ class LazyValue(Lazy):
         return f"<rasterflow.LazyValue: {describe(self._value)}>"
 
 
+class LazyScenes(LazyValue):
+    """What can be had from a collection, beside files."""
+
+    _value: Collection
+
+    def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
+        """Scenes, bands, rows and columns, in the order of `dates`, on a grid that covers all."""
+        self._require_pixels()
+        job = self._job(options, None if window is None else window_from(window))
+        array: np.ma.MaskedArray[Any, Any] = job.compute()[RESULT]
+        return array
+
+    def to_xarray(self, *, chunks: int | None = None, **options: Unpack[Options]) -> Any:
+        """A DataArray of time, band, y and x, with a time for each overpass. NaN is masked.
+
+        It is lazy if `chunks` or an input is Dask's.
+        """
+        from rasterflow.api.to_xarray import to_xarray
+
+        self._require_pixels()
+        check_unchanged(self._versions)
+        return to_xarray(as_observed(self._value), self._settings(options), chunks)
+
+    def _require_pixels(self) -> None:
+        if not has_pixels(self._value):
+            raise ArgumentError("These scenes are numbers.", "Get their table with compute().")
+
+
 def argument_of(given: object, value: object) -> Argument:
     """From what a caller gave, and what that was opened as. Its files are watched from now."""
     if not isinstance(given, Lazy):
-        watch(value)
+        if not is_scenes(value):  # scenes that are filtered out are never opened
+            watch(value)
         location = locate(given)
         return Argument(value, location and location.absolute())
     origin = origin_of(given)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rasterflow.api.job import input_files
+from rasterflow.api.scenes import is_scenes
 from rasterflow.graph.collection import Collection
 from rasterflow.io.locations import Location
 from rasterflow.limits import DEFAULT_LIMITS, Limits
@@ -29,7 +30,7 @@ class Argument(NamedTuple):
     @property
     def files(self) -> list[str]:
         """The local files behind it, a collection's STAC file and unopened scenes included."""
-        files = input_files(self.value)
+        files = [] if is_scenes(self.value) else input_files(self.value)
         if isinstance(self.value, Collection):
             files += [file for scene in self.value.scenes for file in scene.files]
             files += self.location.files if self.location else []

@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from rasterflow.api.origin import Argument, Origin
 from rasterflow.api.settings import Settings
 from rasterflow.api.values import as_json
 from rasterflow.graph.bands import Bands
+from rasterflow.graph.collection import Scene
 from rasterflow.graph.discovery import is_installed
 from rasterflow.graph.registry import declared_plug_in
 from rasterflow.io.gdal import public_name
@@ -24,6 +25,7 @@ from rasterflow.version import VERSION
 FORMAT_VERSION = 1
 
 _PIECES, _PIECE_BYTES = 32, 64 << 10
+_FEW_FILES = 32
 
 
 def record(origin: Origin, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
@@ -36,6 +38,40 @@ def record(origin: Origin, options: Mapping[str, Any], settings: Settings) -> di
         "options": chosen,
         "versions": _versions(),
     }
+
+
+class SceneRecords:
+    """For the file of one scene among many, where a list of all the inputs would be most of it.
+
+    A long list of files is cut to the scene's own, with a count and a digest of the whole.
+    """
+
+    def __init__(self, provenance: Mapping[str, Any]) -> None:
+        self._provenance = provenance
+        self._indexes: dict[int, tuple[dict[str, Any], dict[str, Any]]] = {}
+
+    def __call__(self, scene: Scene) -> dict[str, Any]:
+        return self._work(self._provenance, list(map(os.path.abspath, scene.files)))
+
+    def _work(self, work: Mapping[str, Any], own: Sequence[str]) -> dict[str, Any]:
+        inputs = {name: self._input(each, own) for name, each in work["inputs"].items()}
+        is_replayable = work["replayable"] and all(map(_can_be_had_again, inputs.values()))
+        return {**work, "inputs": inputs, "replayable": is_replayable}
+
+    def _input(self, described: Mapping[str, Any], own: Sequence[str]) -> dict[str, Any]:
+        brief, files = dict(described), described["files"]
+        if "made_by" in brief:
+            brief["made_by"] = self._work(brief["made_by"], own)
+        if len(brief["paths"]) > _FEW_FILES:
+            brief["paths"] = []
+        if len(files) > _FEW_FILES:
+            if id(files) not in self._indexes:
+                digest = hashlib.sha256("".join(file["digest"] for file in files).encode())
+                whole = {"count": len(files), "digest": digest.hexdigest()}
+                self._indexes[id(files)] = {file["path"]: file for file in files}, whole
+            by_path, brief["all_files"] = self._indexes[id(files)]
+            brief["files"] = [by_path[path] for path in own if path in by_path]
+        return brief
 
 
 def as_tags(provenance: Mapping[str, Any]) -> dict[str, str]:

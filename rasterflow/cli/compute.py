@@ -7,6 +7,8 @@ import click
 
 from rasterflow.api import values
 from rasterflow.api.expressions import expression
+from rasterflow.api.lazy import value_of
+from rasterflow.api.scenes import has_pixels, is_scenes
 from rasterflow.api.settings import Options
 from rasterflow.cli import arguments
 from rasterflow.cli.arguments import Command, pairs
@@ -23,7 +25,12 @@ allow_urls = click.option("--allow-urls", is_flag=True, help="Follow the URLs in
 @click.command("eval", cls=Command, short_help="Evaluate an expression.")
 @click.argument("text", metavar="EXPR")
 @arguments.bindings
-@click.option("--output", "-o", metavar="FILE", help="Its extension picks the format.")
+@click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    help="Its extension picks the format. A folder takes a file a date.",
+)
 @arguments.as_json
 @arguments.writing
 @arguments.computing
@@ -36,10 +43,11 @@ def evaluate(
     quiet: bool,
     **options: Any,
 ) -> None:
-    """Evaluate an expression: write an image, or print a number or a table.
+    """Evaluate an expression: write an image or a collection, or print a number or a table.
 
     \b
     rasterflow eval "ndvi(after) - ndvi(before)" before=2019.tif after=2024.tif -o change.tif
+    rasterflow eval "s.map(ndvi)" s='scenes/*.tif' -o 'ndvi_{date}.tif'
     rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
     """
     with reporting(quiet=quiet) as progress:
@@ -53,6 +61,12 @@ def evaluate(
             raise ArgumentError(
                 "The result is an image, which cannot be printed.",
                 "Write it with -o FILE.tif, or print a statistic such as mean(…).",
+            )
+        if is_scenes(scenes := value_of(result)) and has_pixels(scenes):
+            raise ArgumentError(
+                "The result is a collection of images, which cannot be printed.",
+                "Write it with -o FOLDER/ or -o CUBE.nc, reduce it with median(), "
+                "or print a table with map(mean).",
             )
         value = result.compute(progress=progress, **_computing_only(options))
     say(values.as_json(value) if as_json else shown(value))
@@ -92,6 +106,7 @@ def run(
             text += f"\n… summary.json has all {len(value):,}"
         say(f"{name}:\n{text}\n" if "\n" in text else f"{name}: {text}")
     written = [image["file"] for image in summary["images"].values()]
+    written += [f"{each['folder']}/" for each in summary.get("collections", {}).values()]
     written += ["summary.json"] if no_report else ["summary.json", "report.html"]
     say(f"Wrote {', '.join(written)} in {output}")
 

@@ -98,7 +98,8 @@ def _progress_bar() -> Iterator[Callable[[Progress], None]]:
 
         def advance(now: Progress) -> None:
             label = f"step {now.step} of {now.steps}: {now.activity}"
-            bar.update(task, description=label, completed=now.done, total=now.total)
+            share = 0 if now.activity == "compiling" else now.done / max(1, now.total)
+            bar.update(task, description=label, completed=now.step - 1 + share, total=now.steps)
 
         yield advance
 

@@ -11,12 +11,14 @@ from rasterio.env import get_gdal_config
 from rasterflow.errors import OutputError, comma_list, suggest
 from rasterflow.graph.sink import Sink
 from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout, check_whole
+from rasterflow.io.staging import ZARR_SUFFIX
 from rasterflow.io.stopping import CheckCancelled, read_stoppably
 from rasterflow.io.vector.writing import VECTOR_SUFFIXES
 
 _COG_CACHED_ROWS = 1024  # two rows of its blocks
 _LEAST_COG_CACHE, _MOST_COG_CACHE = 64 << 20, 512 << 20
-_SUFFIXES = (".tif", ".tiff", ".cog", ".vrt", ".png", *VECTOR_SUFFIXES)
+_CUBE_SUFFIXES = (".nc", ZARR_SUFFIX)
+_SUFFIXES = (".tif", ".tiff", ".cog", ".vrt", ".png", *VECTOR_SUFFIXES, *_CUBE_SUFFIXES)
 _LOSSLESS = (
     "NONE",
     "DEFLATE",
@@ -44,6 +46,10 @@ def check_suffix(target: Path, known: Sequence[str], content: str) -> None:
             f"The extension of {target} picks no format for {content}.",
             f"End the name with {comma_list(known)}.",
         )
+
+
+def is_cube(target: Path) -> bool:
+    return target.suffix.lower() in _CUBE_SUFFIXES
 
 
 def check_image_fits(target: Path, band_count: int, *, is_integer: bool) -> None:

@@ -13,6 +13,7 @@ from rasterflow.api.job import Job, input_files
 from rasterflow.api.lazy import Lazy, LazyValue, argument_of
 from rasterflow.api.origin import Origin
 from rasterflow.api.provenance import record
+from rasterflow.api.scenes import as_observed
 from rasterflow.api.settings import Options, WriteOptions, by_name, checked_option, settings_from
 from rasterflow.api.staleness import check_unchanged, watch
 from rasterflow.api.values import plain, write_json
@@ -29,7 +30,7 @@ from rasterflow.recipe.binding import bind
 from rasterflow.recipe.declarations import Input
 from rasterflow.recipe.definition import Definition, load_definition, named_path
 from rasterflow.recipe.rerun import read_summary
-from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_results
+from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_results, files_of
 from rasterflow.report.gather import choose_subjects, wanted_for
 
 _REPORT_NAME = "report.html"
@@ -118,7 +119,7 @@ class BoundRecipe:
         return self._job(self._merged(options), {}).explain(graphviz=graphviz)
 
     def compute(self, **options: Unpack[Options]) -> dict[str, Any]:
-        """Every output in memory: images as masked arrays, and numbers and tables as they are."""
+        """Every output in memory: images and collections as masked arrays, the rest as they are."""
         with collecting():
             return self._heeded(self._job(self._merged(options), {}, in_memory=True).compute())
 
@@ -134,8 +135,9 @@ class BoundRecipe:
         merged = self._merged(options)
         subjects = choose_subjects(values, list(recipe.inputs), list(self._results), recipe.report)
         job = self._job(merged, wanted_for(subjects, values) if report else {})
-        targets = {name: folder / f"{name}.tif" for name in job.images}
-        names = [*(t.name for t in targets.values()), SUMMARY_NAME, *([_REPORT_NAME] * report)]
+        files = files_of(job)
+        targets = {name: folder / file for name, file in files.items()}
+        names = [*files.values(), SUMMARY_NAME, *([_REPORT_NAME] * report)]
         inputs = input_files(*self._results.values(), *job.settings.alignment.like)
         inputs += self._origin.files
         staging = Staging(folder, names, inputs, overwrite=merged.get("overwrite", False))
@@ -177,7 +179,9 @@ class BoundRecipe:
                 compression | dict(options.get("creation_options", {})),
             )
         results = {**self._results, **cautions, **extras}
-        return Job(results, settings, None if in_memory else encodings)
+        if in_memory:
+            return Job(results, settings, as_cubes=True)
+        return Job({n: as_observed(each) for n, each in results.items()}, settings, encodings)
 
     def _heeded(self, values: dict[str, Any]) -> dict[str, Any]:
         """Give the warnings that apply, and return the outputs."""

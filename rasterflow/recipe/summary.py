@@ -1,10 +1,12 @@
 """summary.json: what was run and on what, and the results that are not images."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from rasterflow.api.job import Job
 from rasterflow.graph.names import display_names
+from rasterflow.io.output_names import scene_files
 from rasterflow.recipe.definition import Definition
 from rasterflow.recipe.recipe_file import Library, RecipeFile
 
@@ -21,20 +23,45 @@ def describe_recipe(recipe: Definition) -> dict[str, Any]:
     }
 
 
+def files_of(job: Job) -> dict[str, str]:
+    """Where each image goes in a run's folder. A collection has a folder, with a file a date."""
+    files = {name: f"{name}.tif" for name in job.images}
+    for name, scenes in job.collections.items():
+        _, names = scene_files("{date}.tif", list(scenes.values()))
+        files |= {output: f"{name}/{file}" for output, file in zip(scenes, names, strict=True)}
+    return files
+
+
 def describe_results(job: Job, values: Mapping[str, Any], notices: Sequence[str]) -> dict[str, Any]:
+    files, crs_name = files_of(job), cache(lambda grid: grid.crs and grid.crs_name)
     images = {
         name: {
-            "file": f"{name}.tif",
+            "file": files[name],
             "dtype": output.storage.dtype.name,
-            "bands": display_names(job.images[name].names),
+            "bands": display_names(job.images[name].image.names),
             "width": output.grid.width,
             "height": output.grid.height,
-            "crs": output.grid.crs and output.grid.crs_name,
+            "crs": crs_name(output.grid),
             "transform": list(output.grid.transform)[:6],
         }
         for name, output in job.plan.outputs.items()
     }
-    return {"images": images, "values": dict(values), "notices": list(dict.fromkeys(notices))}
+    collections = {
+        name: {
+            "folder": name,
+            "scenes": [
+                {"date": scene.date and scene.date.isoformat(), **images.pop(output)}
+                for output, scene in scenes.items()
+            ],
+        }
+        for name, scenes in job.collections.items()
+    }
+    return {
+        "images": images,
+        **({"collections": collections} if collections else {}),
+        "values": dict(values),
+        "notices": list(dict.fromkeys(notices)),
+    }
 
 
 class _Listing:

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pystac
 import pytest
+import rasterio
 import rioxarray
 import tifffile
 from PIL import Image
@@ -158,3 +159,12 @@ def test_a_workbook_is_a_table(cli):
     book.save("a.xlsx")
     table = json.loads(cli("eval", "t", "t=a.xlsx", "--json").out)
     assert table == [{"name": "grass", "red": 0.04, "nir": 0.36}]
+
+
+@uses("netcdf4", "zarr")
+@pytest.mark.parametrize("name", ["b.nc", "b.zarr"])
+def test_a_cube_is_written(name):
+    scenes = rf.Collection([rf.open("a.tif") + 1] * 2, dates=["2024-06-01", "2024-07-01"])
+    with rasterio.open(scenes.write(name)) as cube:
+        assert (cube.crs, cube.transform) == (UTM, north_up())
+        assert np.array_equal(cube.read(), [PIXELS + 1] * 2)

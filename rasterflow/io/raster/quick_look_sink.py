@@ -44,6 +44,9 @@ class QuickLookSink(Sink):
         rgba = coloured(np.ma.array(values, mask=masked))
         self._draft.write_bytes(encoded(rgba, pnginfo=notes, compress_level=1))
 
+    def abandon(self) -> None:
+        del self._pixels  # a collection's other pictures are yet to come
+
 
 def _centres(length: int, step: int) -> Array:
     """The pixel at the centre of each of the equal parts, none over `step`, of a row or column."""

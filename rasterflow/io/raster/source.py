@@ -44,7 +44,7 @@ _NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
 _WITH_ATTRIBUTES = ("HDF4Image", "HDF5Image", "netCDF", "Zarr")  # a copy's tags may be stale
 _SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
 _BYTES_PER_HANDLE = 16 << 20
-_library_lock = threading.RLock()
+library_lock = threading.RLock()
 
 
 class RasterFile(Source):
@@ -93,7 +93,7 @@ class RasterFile(Source):
     def open(cls, name: str, band_count: int | None = None) -> "RasterFile":
         """To name as many bands as the file has is to say that all of them are data."""
         name = inside_archive(name)
-        with _library_lock, open_input(name) as dataset:
+        with library_lock, open_input(name) as dataset:
             return cls(name, dataset, alpha_is_data=band_count == dataset.count)
 
     def reader(self) -> Reader:
@@ -118,7 +118,7 @@ class OpenDataset(RasterFile):
         return self
 
     def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
-        with _library_lock:
+        with library_lock:
             _read(self, self._dataset, bands, rect, out)
 
     def close(self) -> None:
@@ -141,7 +141,7 @@ class _FileReader:
         self._dataset: Any = None
         self._bytes_read = 0
         self._lock: AbstractContextManager[object] = (
-            _library_lock if file.driver in _NOT_THREAD_SAFE else nullcontext()
+            library_lock if file.driver in _NOT_THREAD_SAFE else nullcontext()
         )
         # GDAL's cache is the host's to size, but closing a handle empties that handle's share.
         cache_is_large = get_gdal_config("GDAL_CACHEMAX") > 4 * _BYTES_PER_HANDLE

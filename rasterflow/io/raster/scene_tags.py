@@ -1,0 +1,42 @@
+"""A scene's time and properties, as outputs carry them."""
+
+import json
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rasterflow.graph.collection import Scene
+from rasterflow.graph.storage import Array
+
+TAG = "RASTERFLOW_SCENE"
+
+
+def scene_tags(scene: Scene) -> dict[str, str]:
+    moment = scene.moment and scene.moment.isoformat()
+    return {TAG: json.dumps({"datetime": moment, "properties": _scalars(scene)})}
+
+
+def property_columns(scenes: Sequence[Scene]) -> dict[str, Array]:
+    """Each property that is a number or text, along time. A gap is NaN or empty."""
+    rows = list(map(_scalars, scenes))
+    columns = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = [row.get(name) for row in rows]
+        if any(isinstance(value, str) for value in values):
+            columns[name] = np.array(["" if value is None else str(value) for value in values])
+        else:
+            is_whole = all(isinstance(value, int) and abs(value) < 2**63 for value in values)
+            columns[name] = np.array(values, "int64" if is_whole else "float64")
+    return columns
+
+
+def _scalars(scene: Scene) -> dict[str, str | float]:
+    values = (
+        (k, v.item() if isinstance(v, np.generic) else v) for k, v in scene.properties.items()
+    )
+    return {
+        str(name): value
+        for name, value in values
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    }
