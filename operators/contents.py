@@ -37,6 +37,10 @@ CONTENTS = {
     },
     "Time series": {
         "series.selecting": "Collections",
+        "series.filtering": "Filters of scenes",
+        "series.ordering": "Merging and sorting",
+        "series.scene_facts": "A scene's date and properties",
+        "series.periods": "Months, seasons and years",
         "series.dated_bands": "Bands that have dates",
         "series.through_time": "Composites",
         "series.ranks": "Medians, percentiles and modes",

@@ -22,6 +22,7 @@ from rasterflow.graph.calibration import described_by
 from rasterflow.graph.collection import Collection, Scene, iso_moment
 from rasterflow.graph.dated_bands import scenes_of_bands
 from rasterflow.graph.days import days_of, decimal_year
+from rasterflow.graph.footprints import scenes_reaching
 from rasterflow.graph.glimpse import seems_above
 from rasterflow.graph.kinds import (
     PixelOp,
@@ -39,7 +40,8 @@ from rasterflow.graph.kinds import (
 from rasterflow.graph.lifting import paired_scenes
 from rasterflow.graph.matching import matched_bands
 from rasterflow.graph.node import Node
-from rasterflow.graph.registry import operator
+from rasterflow.graph.own_scene import scene_of
+from rasterflow.graph.registry import find_operator, operator
 from rasterflow.graph.registry.arguments import Check
 from rasterflow.graph.series import per_scene, series
 from rasterflow.graph.storage import Array, Storage
@@ -64,13 +66,14 @@ from rasterflow.notices import notice
 
 __all__ = [  # noqa: RUF022
     # Declaring an operator
-    "operator", "Check", "notice", "comma_list",
+    "operator", "find_operator", "Check", "notice", "comma_list",
     "ArgumentError", "BandError", "DataError", "GridError",
     # What operators take and give
     "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
     # The kinds of operator
     "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
     "SeriesOp", "series", "per_scene", "matched_bands", "paired_scenes",
+    "scene_of", "scenes_reaching",
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
@@ -99,7 +102,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     LazyTable: "() node points",
     Table: "() columns rows",
     Collection: "() scenes map_scenes with_images moments observations",
-    Scene: "label date time date_origin properties image overpass moment with_image",
+    Scene: "() label date time date_origin properties image overpass moment with_image",
     PixelOp: "()",
     WindowOp: "()",
     SlidingOp: "()",

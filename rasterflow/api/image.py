@@ -172,7 +172,11 @@ class Collection(LazyScenes, Operand, CollectionMethods):
     _is_formula = False
 
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
-        super().__init__(open_collection(source, dates))
+        held = value_of(source) if isinstance(source, Collection) else source
+        if isinstance(held, collection.Collection) and dates is None:
+            super().__init__(collection.Collection(held.scenes, sort=False))
+        else:
+            super().__init__(open_collection(source, dates))
         self._origin = Origin(
             location=argument_of(source, None).location if dates is None else None
         )

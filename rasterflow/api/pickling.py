@@ -13,6 +13,7 @@ from rasterflow.api.origin import Call, Origin
 from rasterflow.api.staleness import OPENINGS, Opening, adopt
 from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import Bands
+from rasterflow.graph.collection import Collection
 from rasterflow.graph.node import Node, Op
 from rasterflow.graph.source import Source
 from rasterflow.graph.table import LazyTable
@@ -100,6 +101,10 @@ def _held_by(part: object) -> Iterable[object]:
             return part.args
         case Bands():
             return part.bands
+        case Collection():
+            return part.scenes
+        case functools.partial():  # as a scene holds its image
+            return part.args
         case LazyTable():
             return [part.node]
         case Origin():

@@ -39,6 +39,9 @@ def _type_name(annotation: Any) -> str:
         return " | ".join(dict.fromkeys(map(_type_name, parts)))
     if origin is Literal:
         return f"Literal[{', '.join(map(repr, parts))}]"
+    if origin is Callable:
+        takes = ", ".join(_GIVES.get(each, "Any") for each in parts[0]) if parts[0] != ... else ""
+        return f"Callable[{f'[{takes}]' if takes else '...'}, ImageLike]"
     if origin is list:
         return f"Sequence[{_type_name(parts[0])}]"
     return _TAKES.get(annotation) or getattr(annotation, "__name__", "Any")

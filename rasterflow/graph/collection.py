@@ -3,15 +3,19 @@
 import datetime
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, SupportsIndex
 
 from rasterflow.errors import ArgumentError, DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.glimpse import glimpsing_once
+from rasterflow.graph.mapping import holding, once, remembering
 from rasterflow.limits import EVALUATION, allow_for_inputs, charge
 from rasterflow.notices import collecting, notice
+
+SCENE = "scene"
+"""The fact that holds the Scene, less its image, of a band that was picked from a collection."""
 
 
 class Scene(NamedTuple):
@@ -29,6 +33,10 @@ class Scene(NamedTuple):
     files: Sequence[str] = ()
     overpass: str = ""
     """Shared by the granules of one pass of one satellite, which count as one observation."""
+    footprint: Mapping[str, Any] | None = None
+    """A GeoJSON geometry in degrees, if that is known without opening it."""
+    period_of: Callable[[datetime.date], datetime.date] | None = None
+    """Set in a climatology. It takes any date to that of the scene which stands for it."""
 
     @property
     def moment(self) -> datetime.datetime | None:
@@ -36,7 +44,7 @@ class Scene(NamedTuple):
         return datetime.datetime.combine(self.date, self.time, datetime.UTC) if self.date else None
 
     def with_image(self, image: Bands) -> "Scene":
-        return self._replace(image=lambda: image)
+        return self._replace(image=partial(Bands.of, image))
 
 
 class Collection:
@@ -55,10 +63,15 @@ class Collection:
     def for_each(self, function: Callable[[Scene], object]) -> list[object]:
         """What a function gives for each scene, in order."""
         self.charge()
-        with collecting():  # so that what holds for every scene is said once
+
+        def applied(scene: Scene) -> object:
+            with holding(scene):
+                return function(scene)
+
+        with collecting(), remembering():  # so that what holds for every scene is said once
             with glimpsing_once():
-                results = list(map(function, self.scenes[:-1]))
-            results += map(function, self.scenes[-1:])  # an archive's format changes over time
+                results = list(map(applied, self.scenes[:-1]))
+            results += map(applied, self.scenes[-1:])  # an archive's format changes over time
         return results
 
     def with_images(self, images: Iterable[object]) -> "Collection":
@@ -85,7 +98,8 @@ class Collection:
                 "for bands by number select().",
             ) from None
         if isinstance(chosen, Scene):
-            return chosen.image()
+            told = {SCENE: chosen.with_image(Bands(()))}
+            return Bands([b._replace(facts={**b.facts, **told}) for b in chosen.image().bands])
         if not chosen:
             raise ArgumentError("The slice holds no scene.", f"The collection has {len(self)}.")
         if isinstance(index, slice) and (index.step or 1) < 0:
@@ -99,8 +113,8 @@ class Collection:
         """What brackets give: bands of each scene for names, and scenes for positions."""
         names = selector if isinstance(selector, list | tuple) else [selector]
         if names and all(isinstance(name, str) for name in names):
-            return self.map_scenes(lambda scene: scene.image()[selector])
-        return self._at(selector)
+            return once(lambda: self.map_scenes(lambda s: s.image()[selector]), self, selector)
+        return once(lambda: self._at(selector), self, selector)
 
     def moments(self) -> list[datetime.datetime]:
         """Each scene's date and time, in UTC. It is an error if one has none."""

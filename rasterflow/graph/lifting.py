@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, TypeGuard
 
-from rasterflow.errors import DataError
+from rasterflow.errors import DataError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection, LoneItem, Scene, chronological
 from rasterflow.graph.leaves import Derive
+from rasterflow.graph.mapping import holding
 from rasterflow.graph.node import Node
 from rasterflow.graph.series import per_scene
 from rasterflow.graph.table import LazyTable, Table
@@ -21,12 +22,13 @@ def is_lifted(value: object) -> TypeGuard[Collection]:
 def lifted(function: Callable[..., object], operands: Sequence[object]) -> Collection | LazyTable:
     """Calls a function for each scene, with that scene's image in place of each collection."""
     collections = {at: each for at, each in enumerate(operands) if is_lifted(each)}
-    leader = next(iter(collections.values()))
+    leader = min(collections.values(), key=_is_climatology)
     partners = {at: iter(paired_scenes(leader, each)) for at, each in collections.items()}
 
     def applied(_: Scene) -> object:
-        images = {at: next(scenes).image() for at, scenes in partners.items()}
-        return function(*(images.get(at, each) for at, each in enumerate(operands)))
+        own = {at: next(scenes) for at, scenes in partners.items()}
+        with holding(*own.values()):
+            return function(*(own[at].image() if at in own else v for at, v in enumerate(operands)))
 
     results = leader.for_each(applied)
     if isinstance(results[0], LazyTable):
@@ -46,6 +48,8 @@ def paired_scenes(leader: Collection, other: Collection) -> Sequence[Scene]:
     """The scenes of `other`, each in the place of the leader's scene of its date."""
     if other is leader:
         return other.scenes
+    if _is_climatology(other) and not _is_climatology(leader):
+        return _of_each_period(leader, other)
     ours, theirs = list(leader.scenes), list(other.scenes)
     # Labels tell the granules of one moment apart, if both collections came from the same files.
     are_twins = {scene.label for scene in ours} == {scene.label for scene in theirs}
@@ -59,6 +63,23 @@ def paired_scenes(leader: Collection, other: Collection) -> Sequence[Scene]:
         raise _unpaired(ours, theirs)
     partners = dict(zip(places, theirs, strict=True))
     return [partners[at] for at in range(len(ours))]
+
+
+def _is_climatology(scenes: Collection) -> bool:
+    return all(scene.period_of for scene in scenes.scenes)
+
+
+def _of_each_period(scenes: Collection, climatology: Collection) -> list[Scene]:
+    by_period = {scene.date: scene for scene in climatology.scenes}
+    period_of = climatology.scenes[0].period_of
+    assert period_of
+    dates = [moment.date() for moment in scenes.moments()]
+    if lacking := [date for date in dates if period_of(date) not in by_period]:
+        raise DataError(
+            f"The climatology has no scene for the time of year of {comma_list(lacking)}.",
+            "Make it from more scenes or with longer periods, or filter() these out.",
+        )
+    return [by_period[period_of(date)] for date in dates]
 
 
 def _unpaired(ours: Sequence[Scene], theirs: Sequence[Scene]) -> DataError:
@@ -90,12 +111,14 @@ class _Joined(Derive):
     def identity(self) -> object:
         return repr(self._keys)
 
-    def joined(self, tables: Sequence[Table]) -> Table:
-        columns = tuple(dict.fromkeys(name for table in tables for name in table.columns))
+    def joined(self, tables: Sequence[Table | None]) -> Table:
+        """A scene has no table if it misses the other inputs."""
+        columns = tuple(dict.fromkeys(name for table in tables if table for name in table.columns))
         keys = tuple(f"scene_{key}" if key in columns else key for key in self._keys)
         rows = (
             (*cells, *map(record.get, columns))
             for table, *cells in zip(tables, *self._keys.values(), strict=True)
+            if table
             for record in table.records()
         )
         return Table(keys + columns, tuple(rows))

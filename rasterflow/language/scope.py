@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rasterflow.errors import ExpressionError, LimitError, RasterflowError, comma_list, suggest
+from rasterflow.errors import ExpressionError, RasterflowError, comma_list, suggest
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.names import spellings
-from rasterflow.graph.registry import OPERATORS, Operator
+from rasterflow.graph.registry import OPERATORS, Operator, check_allowed
 from rasterflow.language.pasted import how_to_retype
-from rasterflow.limits import ITEM, charge, current_limits
+from rasterflow.limits import ITEM, charge
 
 _CONSTANTS = {"pi": math.pi}
 # What other raster calculators call things.
@@ -127,10 +127,7 @@ class Scope:
             return self.shared[name]
         if name == "b":
             return self._band
-        allowed = current_limits().operators
-        if allowed is not None and name not in allowed:
-            fix = suggest(name, allowed, f"The functions are {comma_list(sorted(allowed))}.")
-            raise LimitError(f"The function `{name}` is not allowed here.", fix)
+        check_allowed(name)
         if name in self.operators:
             return self.operators[name]
         hint = f"`rasterflow operators` lists them all. {self.sight}".strip()

@@ -4,9 +4,20 @@ from rasterflow.graph.registry.calling import Operator
 from rasterflow.graph.registry.declaring import (
     BUILT_INS,
     OPERATORS,
+    check_allowed,
     declared_plug_in,
+    find_operator,
     lookup,
     operator,
 )
 
-__all__ = ["BUILT_INS", "OPERATORS", "Operator", "declared_plug_in", "lookup", "operator"]
+__all__ = [
+    "BUILT_INS",
+    "OPERATORS",
+    "Operator",
+    "check_allowed",
+    "declared_plug_in",
+    "find_operator",
+    "lookup",
+    "operator",
+]

@@ -46,6 +46,8 @@ def convert(value: object, annotation: Any) -> object:
         if isinstance(value, str) and value in parts:
             return value
         raise MismatchError("one of " + comma_list(f'"{choice}"' for choice in parts))
+    if origin is Callable:
+        return _convert_plain(value, Callable)
     if origin is list:
         if isinstance(value, list | tuple):
             return [convert(item, parts[0]) for item in value]

@@ -14,6 +14,7 @@ from rasterflow.graph.build import NotAnImageError
 from rasterflow.graph.collection import Collection, LoneItem
 from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_everything
 from rasterflow.graph.lifting import is_lifted, lifted, stacked
+from rasterflow.graph.mapping import once
 from rasterflow.graph.registry.arguments import MismatchError, convert
 from rasterflow.graph.registry.reserved import RESERVED_VARIANTS
 from rasterflow.graph.table import LazyTable
@@ -86,6 +87,18 @@ class Operator:
             raise self._misuse(options, error) from None
         bound.apply_defaults()
         given = self._opened(bound.arguments, open_image)
+        values = [value for _, value in given]
+        if self.is_built_in and any(isinstance(value, Collection) for value in values):
+            return once(lambda: self._applied(given, args, options, open_image), self, values)
+        return self._applied(given, args, options, open_image)
+
+    def _applied(
+        self,
+        given: Sequence[_Given],
+        args: tuple[object, ...],
+        options: dict[str, object],
+        open_image: Callable[[object], object] | None,
+    ) -> Any:
         for _, value in given:
             if isinstance(value, Collection):
                 value.charge()
@@ -230,7 +243,7 @@ def _holds(annotation: object, kinds: tuple[object, ...]) -> bool:
     parts = get_args(annotation)
     if get_origin(annotation) in (Annotated, Union, UnionType):
         return any(_holds(part, kinds) for part in parts)
-    return any(kind in (annotation, *parts) for kind in kinds)
+    return any(kind in (annotation, get_origin(annotation), *parts) for kind in kinds)
 
 
 def _spelling(parameter: Parameter) -> str:

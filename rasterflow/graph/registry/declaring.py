@@ -6,7 +6,7 @@ A built-in that came after release 1.0 yields its name to a plug-in, which may h
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from rasterflow.errors import ExpressionError, suggest
+from rasterflow.errors import ExpressionError, LimitError, comma_list, suggest
 from rasterflow.graph.discovery import (
     import_built_ins,
     import_declaration,
@@ -16,6 +16,7 @@ from rasterflow.graph.discovery import (
 from rasterflow.graph.registry.calling import Operator
 from rasterflow.graph.registry.reserved import RESERVED, RESERVED_VARIANTS
 from rasterflow.graph.symbols import SYMBOLS
+from rasterflow.limits import current_limits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -110,6 +111,19 @@ OPERATORS: Mapping[str, Operator] = _Operators()
 """What each name means in a user's program."""
 BUILT_INS: Mapping[str, Operator] = _BuiltIns()
 """What it means in the recipes and libraries that are shipped."""
+
+
+def check_allowed(name: str) -> None:
+    allowed = current_limits().operators
+    if allowed is not None and name not in allowed:
+        fix = suggest(name, allowed, f"The functions are {comma_list(sorted(allowed))}.")
+        raise LimitError(f"The function `{name}` is not allowed here.", fix)
+
+
+def find_operator(name: str) -> Callable[..., Any]:
+    """The operator that a user names in text, if the limits in force allow it."""
+    check_allowed(name)
+    return lookup(name)
 
 
 def lookup(name: str) -> Operator:
