@@ -9,7 +9,8 @@ from rasterflow.errors import OutputError
 from rasterflow.graph.table import Table
 from rasterflow.io.staging import PROVENANCE_SIDECAR
 
-VALUE_SUFFIXES = (".csv", ".json")
+_CHART_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+VALUE_SUFFIXES = (".csv", ".json", *_CHART_SUFFIXES)
 
 
 def plain(value: Any) -> Any:
@@ -31,6 +32,11 @@ def write_value(value: Any, draft: Path, provenance: Mapping[str, Any]) -> None:
     """Provenance goes beside the file, as a comment or a wrapper would trip its readers."""
     if draft.suffix.lower() == ".json":
         write_json(plain(value), draft, indent=None)
+    elif draft.suffix.lower() in _CHART_SUFFIXES:
+        from rasterflow.io.charts.drawing import write_chart
+        from rasterflow.io.charts.lines import chart_of
+
+        write_chart(chart_of(value), draft)
     else:
         from rasterflow.io.tables.csv_files import write_csv
 

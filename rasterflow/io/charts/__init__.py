@@ -1,0 +1,1 @@
+"""Tables that have dates, as pictures."""
