@@ -4,6 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from tests.benchmarks.archives import landsat, mosaic_tiles
 from tests.benchmarks.measure import peer, rasterflow
 from tests.benchmarks.scenes import band_files, next_zone, scene
 
@@ -15,6 +16,10 @@ LONG = (
     " + sqrt((p - t) * (p - t) + (q - u) * (q - u) + (r - v) * (r - v))"
     " / (p + q + r + s) * (t / u - k * v / w) + k"
 )
+COMPOSITES = {
+    "ndvi": "s.map(mask_clouds).map(ndvi).median()",
+    "bands": "s.map(mask_clouds).map(reflectance).median()",
+}
 PEERS = Path(__file__).with_name("peers")
 PCA_MAP = Path(__file__).with_name("pca_map.yaml")
 
@@ -158,6 +163,29 @@ def auto(folder):
     return ssc, {"ours, auto": auto}
 
 
+def of_scenes(expression, pattern):
+    return rasterflow("eval", expression, f"s={pattern}", "-o", "out.tif", *RAW)
+
+
+def composite(job, folder, count=100, size=1024):
+    pattern = landsat(folder, count, size)
+    peers = {
+        label: peer(sys.executable, PEERS / "composites.py", name, job, pattern, "out.tif")
+        for name, label in (("numpy", "NumPy loop"), ("xarray", "xarray with Dask"))
+    }
+    return of_scenes(COMPOSITES[job], pattern), peers
+
+
+def scenes(folder):
+    few, many = (of_scenes(COMPOSITES["ndvi"], landsat(folder, n, 256)) for n in (200, 2000))
+    return few, {"ours, 10 x the scenes": many}
+
+
+def mosaic(folder):
+    few, many = (of_scenes("mosaic(s)", mosaic_tiles(folder, n)) for n in (200, 2000))
+    return few, {"ours, 10 x the tiles": many}
+
+
 CASES = {
     "dndvi-raw": partial(dndvi, "raw"),
     "dndvi-deflate": partial(dndvi, "deflate"),
@@ -176,5 +204,9 @@ CASES = {
     "area-2590-deflate": partial(area, "deflate"),
     "memory": memory,
     "auto": auto,
+    "median-ndvi": partial(composite, "ndvi"),
+    "median-6-bands": partial(composite, "bands"),
+    "scenes-200": scenes,
+    "mosaic-200": mosaic,
 }
 SLOW = ("auto",)  # timed once
