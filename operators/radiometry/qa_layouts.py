@@ -39,7 +39,11 @@ class Quality(NamedTuple):
 
     def flagged(self, *flags: Flag) -> Bands:
         """True where any of the flags holds, and masked on fill."""
-        found = functools.reduce(lambda a, b: a | b, (flag.holds(self.bands) for flag in flags))
+        bits = [flag for flag in flags if len(flag.bits) == 1 and not flag.band]
+        tests = [flag.holds(self.bands) for flag in flags if flag not in bits]
+        if bits:  # tested at once, as this is built for every scene
+            tests.append((self.bands[0] & sum({1 << flag.bits[0] for flag in bits})) != 0)
+        found = functools.reduce(lambda a, b: a | b, tests)
         return update_mask(found, ~self.layout.fill.holds(self.bands))
 
 

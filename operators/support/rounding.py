@@ -1,5 +1,7 @@
 """Working in float64, and rounding once to the type that the inputs call for."""
 
+from functools import cache
+
 from rasterflow.extend import Bands, PixelOp, PixelType, float_type, pixel
 from rasterflow.operators.support.type_rules import in_float64
 
@@ -7,13 +9,19 @@ from rasterflow.operators.support.type_rules import in_float64
 def rounded_like(value: Bands, *sources: PixelType) -> Bands:
     """A float64 intermediate as the float that its sources give."""
     result = float_type(*sources)
-    op = PixelOp("round_off", lambda x: x, in_float64(result), spreads_nan=True)
-    return value if result == value.type else pixel(op, value)
+    return value if result == value.type else pixel(_rounding(result), value)
 
 
 def linear(x: Bands, gain: Bands, offset: Bands, like: Bands) -> Bands:
     """`x * gain + offset`. A gain of 1 and no offset change nothing."""
-    rule = in_float64(float_type(x.type, like.type))
-    return pixel(
-        PixelOp("linear", lambda a, b, c: a * b + c, rule, spreads_nan=True), x, gain, offset
-    )
+    return pixel(_line(float_type(x.type, like.type)), x, gain, offset)
+
+
+@cache
+def _rounding(result: PixelType) -> PixelOp:
+    return PixelOp("round_off", lambda x: x, in_float64(result), spreads_nan=True)
+
+
+@cache
+def _line(result: PixelType) -> PixelOp:
+    return PixelOp("linear", lambda a, b, c: a * b + c, in_float64(result), spreads_nan=True)

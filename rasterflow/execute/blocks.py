@@ -174,7 +174,8 @@ class Readers:
         if not self._has_borrowed:
             POOL.fit_to_process()
             self._has_borrowed = True
-        with POOL.borrowed(self, source) as reader:
+        opener = source.brief_reader if self._cache is None else source.reader
+        with POOL.borrowed(self, source.token, opener) as reader:
             reader.read(bands, rect, out)
 
     def _decode_shelved(

@@ -1,7 +1,7 @@
 """Sets up the series of each pass, and keeps what later passes will read again."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rasterflow.execute.blocks import Readers, Shelved
 from rasterflow.execute.crew import Surroundings
@@ -15,9 +15,9 @@ from rasterflow.grid.rect import Rect
 from rasterflow.plan.program import Program
 from rasterflow.plan.reuse import Use, lasting_uses, uses_under
 from rasterflow.plan.series import SeriesSource
-from rasterflow.plan.series_tiling import series_tiling
+from rasterflow.plan.series_tiling import Chunks, series_tiling
 from rasterflow.plan.steps import Pass
-from rasterflow.plan.tiling import Resources, chunk_shape
+from rasterflow.plan.tiling import Resources
 
 _FEW = 8  # passes
 
@@ -94,9 +94,4 @@ class Shelves:
             tiling = series_tiling(source, use.area or source.grid.rect, self._resources)
             compute = SeriesTiles(source, self._workshop, readers).compute
             return Shelved(Leftovers(tiling.tiles, use.bands, room, **keeping), compute)
-        shape, whole = chunk_shape(source), source.grid.rect
-
-        def blocks(rect: Rect) -> Iterator[Rect]:
-            return (block & whole for block in rect.blocks(*shape))
-
-        return Shelved(Leftovers(blocks, use.bands, room, **keeping))
+        return Shelved(Leftovers(Chunks(source).under, use.bands, room, **keeping))

@@ -1,5 +1,6 @@
 """Images as operators see them: named bands, each a node."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
@@ -15,6 +16,7 @@ from rasterflow.graph.node import Node
 from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.table import LazyTable
 from rasterflow.graph.types import INT64_LIMIT, PixelType, common_type, type_of_number
+from rasterflow.limits import NODE, charge
 
 
 class Band(NamedTuple):
@@ -48,12 +50,12 @@ class Bands(Operand):
             return Bands([Band(value)])
         if isinstance(value, list | tuple) and value:
             return Bands([band for item in value for band in Bands.of(item).bands])
-        number = _plain_number(value)
-        return Bands([Band(Node(Constant(number), (), type_of_number(number)))])
+        charge(NODE)
+        return Bands([_constant(number := _plain_number(value), repr(number))])
 
     @property
     def nodes(self) -> tuple[Node, ...]:
-        return tuple(band.node for band in self.bands)
+        return tuple([band.node for band in self.bands])
 
     @property
     def names(self) -> tuple[str | None, ...]:
@@ -67,10 +69,11 @@ class Bands(Operand):
     @property
     def aside(self) -> tuple[Band, ...]:
         """The product's auxiliary bands, if all of these are from the same one."""
-        kinds = {tuple(other.node for other in band.aside) for band in self.bands}
-        if len(kinds) != 1:
+        distinct = {id(band.aside): band.aside for band in self.bands}.values()
+        if len({tuple(other.node.key for other in each) for each in distinct}) != 1:
             return ()
-        return tuple(other for other in self.bands[0].aside if other.name not in self.names)
+        names = self.names
+        return tuple(other for other in self.bands[0].aside if other.name not in names)
 
     @property
     def all_names(self) -> tuple[str | None, ...]:
@@ -157,10 +160,7 @@ def paired(*images: Bands) -> list[Bands]:
     """The images with their bands matched up, all in the order and with the names of the result."""
     several = [image for image in images if len(image) > 1]
     if not several:
-        names = {image.names[0] for image in images if image.is_spatial} or {
-            image.names[0] for image in images if image.constant is None
-        }
-        name = names.pop() if len(names) == 1 else None
+        name = shared_name(images)
         return [Bands([image.bands[0]._replace(name=name)]) for image in images]
     leader = next((image for image in several if any(image.names)), several[0])
 
@@ -169,6 +169,21 @@ def paired(*images: Bands) -> list[Bands]:
         return Bands([image.bands[index] for index in order]).named(leader.names)
 
     return [matched(image) for image in images]
+
+
+def shared_name(images: Sequence[Bands]) -> str | None:
+    """That which images of one band agree on. Statistics count only where there is no image."""
+    bands = [image.bands[0] for image in images]
+    names = {band.name for band in bands if band.node.spatial} or {
+        band.name for band in bands if not isinstance(band.node.op, Constant)
+    }
+    return names.pop() if len(names) == 1 else None
+
+
+@functools.lru_cache(1024)
+def _constant(number: float | None, _spelling: str) -> Band:
+    """The spelling tells 1 from True and 0.0 from -0.0, which are equal."""
+    return Band(Node(Constant(number), (), type_of_number(number)))
 
 
 def _is_index(value: object) -> bool:

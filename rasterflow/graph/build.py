@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rasterflow.errors import ArgumentError
-from rasterflow.graph.bands import Band, Bands, paired
+from rasterflow.graph.bands import Band, Bands, paired, shared_name
 from rasterflow.graph.fingerprint import fingerprint
 from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, SlidingOp, Union, WarpOp, WindowOp
 from rasterflow.graph.leaves import Constant, Derive, Draw, GridOf, Part, sources_under
@@ -25,7 +25,11 @@ class NotAnImageError(ArgumentError):
 
 def pixel(op: PixelOp, *operands: object) -> Bands:
     """Apply a pixel operator band by band, pairing and broadcasting. Constants are folded."""
-    images = paired(*map(Bands.of, operands))
+    images = list(map(Bands.of, operands))
+    if all(len(image.bands) == 1 for image in images):
+        node = _pixel_node(op, [image.bands[0].node for image in images])
+        return Bands([Band(node, shared_name(images))])
+    images = paired(*images)
     columns = zip(*(image.nodes for image in images), strict=True)
     nodes = [_pixel_node(op, args) for args in columns]
     return Bands([Band(node, name) for node, name in zip(nodes, images[0].names, strict=True)])

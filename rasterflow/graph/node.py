@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 from rasterflow.graph.fingerprint import digest, fingerprint, is_built_in
@@ -13,6 +13,7 @@ from rasterflow.limits import NODE, VISIT, charge
 
 _KERNEL_FIELDS = ("formula", "kernel", "combine")
 _DERIVED = ("token", "is_built_in", "_is_settled")
+_spelled = lru_cache(1024)(repr)
 
 
 class Op:
@@ -72,7 +73,7 @@ class Node:
             any(arg.spatial for arg in self.args) if op.spatial is None else op.spatial
         )
         self.key: str = digest(
-            op.token, repr(pixel_type), grid.key if grid else "", *(a.key for a in self.args)
+            op.token, _spelled(pixel_type), grid.key if grid else "", *[a.key for a in self.args]
         )
 
     @property
@@ -118,10 +119,11 @@ def walk(
     stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
         parent, remaining = stack[-1]
-        node = next((each for each in remaining if each.key not in seen), None)
-        if node is not None:
-            seen.add(node.key)
-            stack.append((node, iter(children(node))))
+        for node in remaining:
+            if node.key not in seen:
+                seen.add(node.key)
+                stack.append((node, iter(children(node))))
+                break
         else:
             stack.pop()
             if parent is not None:

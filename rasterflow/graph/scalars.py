@@ -1,5 +1,6 @@
 """Scene-wide values: constants, statistics, and whatever is computed from them."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,13 +10,23 @@ import numpy as np
 from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.leaves import Constant, Derive
 from rasterflow.graph.node import Node, walk
-from rasterflow.graph.types import PixelType, Signature
+from rasterflow.graph.types import NODATA, PixelType, Signature, TypeRule
 
 _PYTHON_TYPES = {"bool": bool, "int": int, "float": float}
 
 
 def signature_of(op: PixelOp, args: Sequence[Node]) -> Signature:
-    return op.rule(*(arg.type if arg.is_numeric else None for arg in args))
+    types = [arg.type if arg.is_numeric else None for arg in args]
+    if not op.is_built_in:
+        return op.rule(*types)
+    # NODATA is told by its identity.
+    return _remembered(op.rule, tuple([each is NODATA for each in types]), *types)
+
+
+@functools.lru_cache(1024)
+def _remembered(rule: TypeRule, _is_nodata: object, *types: PixelType | None) -> Signature:
+    """Every scene of a collection asks the same."""
+    return rule(*types)
 
 
 def as_number(value: Any, pixel_type: PixelType) -> Any:

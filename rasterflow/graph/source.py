@@ -67,6 +67,10 @@ class Source:
     def reader(self) -> Reader:
         raise NotImplementedError
 
+    def brief_reader(self) -> Reader:
+        """One that is quick to open, for a few blocks of one among thousands of sources."""
+        return self.reader()
+
 
 class Painted(Source):
     """One band that a function gives, for any rectangle of its grid."""

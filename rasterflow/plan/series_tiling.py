@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from rasterflow.graph.source import Source
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.program import Program
 from rasterflow.plan.series import SeriesSource, series_read_by
@@ -36,6 +37,21 @@ class SeriesTiling(NamedTuple):
         for top, bottom in _spans(self.rows, rect.top, rect.bottom):
             for left, right in _spans(self.columns, rect.left, rect.right):
                 yield Rect(top, left, bottom, right)
+
+
+class Chunks:
+    """The units in which a scene's file is decoded: whole blocks, about as large as its reads."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._shape: list[tuple[int, int]] = []
+
+    def under(self, rect: Rect) -> Iterator[Rect]:
+        if not self._shape:  # if two threads race, the first to append wins
+            sides = zip(chunk_shape(self._source), rect.shape, strict=True)
+            height, width = (side * max(1, round(length / side)) for side, length in sides)
+            self._shape.append((height, width))
+        return (block & self._source.grid.rect for block in rect.blocks(*self._shape[0]))
 
 
 def series_tiling(source: SeriesSource, area: Rect, resources: Resources) -> SeriesTiling:

@@ -66,7 +66,6 @@ def test_an_expression_is_compiled_and_written(cli):
 def test_a_tiff_is_written_and_read_directly(monkeypatch):
     monkeypatch.setattr(geotiff_sink, "LEAST_DIRECT_BYTES", 0)
     monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
-    monkeypatch.setattr(tiff_reader, "_LEAST_BLOCK_BYTES", 0)
     written = (rf.open("a.tif") + 1).write("b.tif")
     assert np.array_equal(read_raster(written)[0], PIXELS + 1)
     assert RasterFile.open("b.tif").direct.is_deflated

@@ -81,6 +81,9 @@ class Operator:
         """Only Python callers pass `open_image`: in an expression, text never becomes a file."""
         if args and (variant := self._variant_for(args[0], len(args))):
             return variant.call(args, options, open_image)
+        is_plain = not options and all(type(each) in (Bands, int) for each in args)
+        if is_plain and len(args) == self._operand_count:  # as in `qa & 8`, for every scene
+            return self.function(*map(Bands.of, args))
         try:
             bound = self.signature.bind(*args, **options)
         except TypeError as error:
@@ -109,6 +112,13 @@ class Operator:
             others = {name: value for name, value in options.items() if name != leading.name}
             return variant.call((first, *args[1:]), others, open_image)
         return self._for_each_scene(given)
+
+    @cached_property
+    def _operand_count(self) -> int | None:
+        """Set for a symbol whose parameters are all images, which leaves nothing to check."""
+        parameters = self.signature.parameters.values()
+        are_images = all(p.annotation is Bands and p.kind < p.VAR_POSITIONAL for p in parameters)
+        return len(parameters) if are_images and self.symbols and self.is_built_in else None
 
     @cached_property
     def lifts(self) -> bool:

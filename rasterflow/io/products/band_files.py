@@ -95,6 +95,12 @@ class BandFile(Source):
         return self._file.sensor_model
 
     def reader(self) -> Reader:
+        return self._as_listed(self._file.reader())
+
+    def brief_reader(self) -> Reader:
+        return self._as_listed(self._file.brief_reader())
+
+    def _as_listed(self, reader: Reader) -> Reader:
         held, wanted = ([band.storage for band in each.bands] for each in (self._file, self))
         is_alike = all(
             ours.dtype == theirs.dtype
@@ -102,7 +108,6 @@ class BandFile(Source):
             and _keeps_marker(theirs, ours)
             for ours, theirs, fill in zip(wanted, held, self._fills, strict=True)
         )
-        reader = self._file.reader()
         return reader if is_alike else _Converting(reader, held, wanted, self._fills, self.label)
 
     @cached_property

@@ -1,10 +1,12 @@
 """Raster files as sources."""
 
+import copy
 import os
 import secrets
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,9 +33,11 @@ from rasterflow.io.gdal import (
     retrying,
 )
 from rasterflow.io.locations import absolute_name
+from rasterflow.io.raster import tiff_reader
 from rasterflow.io.raster.archives import archive_of, inside_archive
 from rasterflow.io.raster.soundness import check_sound, files_behind
-from rasterflow.io.raster.tiff_reader import TiffReader, direct_layout
+from rasterflow.io.raster.tiff_reader import TiffLayout, TiffReader, direct_layout
+from rasterflow.io.raster.twins import likeness
 from rasterflow.io.stored_numbers import describe_band, has_float_marker, mask_near_nodata
 from rasterflow.notices import notice
 
@@ -44,7 +48,10 @@ _NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
 _WITH_ATTRIBUTES = ("HDF4Image", "HDF5Image", "netCDF", "Zarr")  # a copy's tags may be stale
 _SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
 _BYTES_PER_HANDLE = 16 << 20
+_MOST_MODELS = 256
 library_lock = threading.RLock()
+_models: dict[object, "RasterFile"] = {}
+"""Files that have been opened, by their likeness."""
 
 
 class RasterFile(Source):
@@ -68,17 +75,51 @@ class RasterFile(Source):
             self._place_by_coordinates(dataset)
         files = [*files_behind(dataset), archive_of(name) or ""]
         self.files = tuple(os.path.abspath(file) for file in files if os.path.exists(file))
-        self._version = _version(self.files)
         masks = {
             i: has or bool(self.alpha) for i, has in zip(self.indexes, self.has_mask, strict=True)
         }
         self.bands, self.validity = zip(*_described(dataset, masks, self.label), strict=True)
-        self.token = f"file {self.name} {self._version} {self.bands} {self.has_mask}"
+        self._content = f"{self.bands} {self.has_mask}"
         is_unmasked = not self.alpha and not any(self.has_mask)
         is_exact = not any(has_float_marker(band.storage) for band in self.bands)
-        self.direct = direct_layout(self.name, dataset) if is_unmasked and is_exact else None
+        is_tiff = self.driver == "GTiff" and os.path.isfile(self.name)
+        self._direct_dtype = dataset.dtypes[0] if is_tiff and is_unmasked and is_exact else None
+        self._identify()
+
+    def _identify(self) -> None:
+        self._version = _version(self.files)
+        self.token = f"file {self.name} {self._version} {self._content}"
+
+    @cached_property
+    def direct(self) -> TiffLayout | None:
+        """Set if its blocks can be read without GDAL."""
+        shape = len(self.bands), *self.grid.shape
+        return direct_layout(self.name, self._direct_dtype, shape) if self._direct_dtype else None
+
+    @cached_property
+    def is_plain(self) -> bool:  # type: ignore[override]
         is_tiled = self.block[1] < self.grid.width
-        self.is_plain = self.direct is not None and not self.direct.is_deflated and is_tiled
+        return is_tiled and self._is_large and bool(self.direct and not self.direct.is_deflated)
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self._version) and self._version[0][0] >= tiff_reader.LEAST_FILE_BYTES
+
+    @property
+    def _can_have_twins(self) -> bool:
+        """Not if its name or a neighbour has had a say, or if opening it gives a notice."""
+        is_alone = self.driver == "GTiff" and self.files == (self.name,)
+        is_placed = bool(self.grid.crs) and not self.sensor_model
+        return is_alone and is_placed and all(band.scale == 1 for band in self.bands)
+
+    def _twin(self, name: str) -> "RasterFile":
+        twin = copy.copy(self)
+        for cached in ("direct", "is_plain"):
+            vars(twin).pop(cached, None)
+        twin.name, twin.label = absolute_name(name), public_name(name)
+        twin.files = (twin.name,)
+        twin._identify()  # noqa: SLF001
+        return twin
 
     def _place_by_coordinates(self, dataset: Any) -> None:
         from rasterflow.io.raster.netcdf import place_variable
@@ -93,14 +134,31 @@ class RasterFile(Source):
     def open(cls, name: str, band_count: int | None = None) -> "RasterFile":
         """To name as many bands as the file has is to say that all of them are data."""
         name = inside_archive(name)
+        key = likeness(name), band_count
+        if model := _models.get(key):
+            return model._twin(name)  # noqa: SLF001
         with library_lock, open_input(name) as dataset:
-            return cls(name, dataset, alpha_is_data=band_count == dataset.count)
+            file = cls(name, dataset, alpha_is_data=band_count == dataset.count)
+            is_quiet = (
+                ColorInterp.alpha not in dataset.colorinterp and "uint64" not in dataset.dtypes
+            )
+        if key[0] and is_quiet and file._can_have_twins:
+            if len(_models) >= _MOST_MODELS:
+                _models.clear()
+            _models[key] = copy.copy(file)
+        return file
 
     def reader(self) -> Reader:
+        return self._reader(is_direct=self._is_large)
+
+    def brief_reader(self) -> Reader:
+        return self._reader(is_direct=True)
+
+    def _reader(self, *, is_direct: bool) -> Reader:
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
         through_gdal = _FileReader(self)
-        return TiffReader(self.direct, through_gdal) if self.direct else through_gdal
+        return TiffReader(self.direct, through_gdal) if is_direct and self.direct else through_gdal
 
 
 class OpenDataset(RasterFile):

@@ -1,4 +1,4 @@
-"""How a TIFF's first image is stored, by its own tags.
+"""How a TIFF is stored, by its own tags.
 
 GDAL does not report all of this, and what it does report can come from a stale sidecar. tifffile
 would tell, but importing it would slow the start of every large job.
@@ -6,58 +6,137 @@ would tell, but importing it would slow the start of every large job.
 
 import struct
 import sys
+from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 _OUR_BYTE_ORDER = {"little": b"II", "big": b"MM"}[sys.byteorder]
 _CODES_BY_VERSION = {42: ("H", "I"), 43: ("Q", "Q")}  # of a count of tags, and of an offset
 _CODES_BY_TYPE = {1: "B", 3: "H", 4: "I", 16: "Q"}
-_MOST_TAGS = 4096
+_BYTES_BY_TYPE = (0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8)
+_MOST_TAGS, _MOST_IMAGES, _MOST_TAG_BYTES = 4096, 32, 1 << 20
+_STRIP_OFFSETS, _STRIP_SIZES, _TILE_OFFSETS, _TILE_SIZES = 273, 279, 324, 325
+_OF_BLOCKS = (_STRIP_OFFSETS, _STRIP_SIZES, _TILE_OFFSETS, _TILE_SIZES)
+_UNSOUND = (KeyError, IndexError, OSError, ValueError, OverflowError, struct.error)
+
+
+class Numbers(NamedTuple):
+    """A tag's values, left in the file."""
+
+    place: int
+    code: str
+    length: int
+
+    def read(self, file: BinaryIO, start: int, count: int) -> tuple[int, ...]:
+        size = struct.calcsize(self.code)
+        file.seek(self.place + start * size)
+        return struct.unpack(f"={count}{self.code}", file.read(count * size))
 
 
 class TiffTags(NamedTuple):
-    """The defaults are TIFF 6.0's. A tag with a value for each sample gives the first."""
+    """Of the first image. Defaults are TIFF 6.0's, and a tag for each sample gives the first."""
 
+    offsets: Numbers
+    sizes: Numbers
+    width: int = 0
+    height: int = 0
     bits_per_sample: int = 1
     compression: int = 1
     photometric: int | None = None
     fill_order: int = 1
     samples_per_pixel: int = 1
+    rows_per_strip: int = 2**32 - 1
     planar_configuration: int = 1
     predictor: int = 1
+    tile_width: int = 0
+    tile_height: int = 0
     sample_format: int = 1
     image_depth: int = 1
 
+    @property
+    def block(self) -> tuple[int, int]:
+        strip = min(self.rows_per_strip, self.height), self.width
+        return (self.tile_height, self.tile_width) if self.tile_width else strip
 
-_NAMES = dict(zip((258, 259, 262, 266, 277, 284, 317, 339, 32997), TiffTags._fields, strict=True))
+
+_NUMBERS = (256, 257, 258, 259, 262, 266, 277, 278, 284, 317, 322, 323, 339, 32997)
+_NAMES = dict(zip(_NUMBERS, TiffTags._fields[2:], strict=True))
+
+
+class _Entry(NamedTuple):
+    kind: int
+    length: int
+    place: int
+    inline: bytes | None
+    """Its values, if they fit in the entry itself."""
+
+    def content(self, file: BinaryIO) -> bytes:
+        if self.inline is not None:
+            return self.inline
+        if (size := self.length * _BYTES_BY_TYPE[self.kind]) > _MOST_TAG_BYTES:
+            raise ValueError("a tag is too long")
+        file.seek(self.place)
+        return file.read(size)
+
+    @property
+    def numbers(self) -> Numbers:
+        return Numbers(self.place, _CODES_BY_TYPE[self.kind], self.length)
 
 
 def read_tags(path: str) -> TiffTags | None:
     """None unless the file is a well-formed TIFF in this machine's byte order."""
     try:
         with open(path, "rb") as file:
-            return _first_directory(file) if file.read(2) == _OUR_BYTE_ORDER else None
-    except (KeyError, OSError, ValueError, struct.error):
+            entries = next(_directories(file))
+            is_tiled = _TILE_OFFSETS in entries
+            offsets, sizes = _OF_BLOCKS[2:] if is_tiled else _OF_BLOCKS[:2]
+            found = {
+                _NAMES[tag]: struct.unpack_from(_CODES_BY_TYPE[each.kind], each.content(file))[0]
+                for tag, each in entries.items()
+                if tag in _NAMES
+            }
+            return TiffTags(entries[offsets].numbers, entries[sizes].numbers, **found)
+    except _UNSOUND:
         return None
 
 
-def _first_directory(file: BinaryIO) -> TiffTags:
+def all_but_pixels(path: str) -> tuple[object, ...] | None:
+    """Every tag of every image in a TIFF, but for where the blocks lie."""
+    try:
+        with open(path, "rb") as file:
+            return tuple(
+                (tag, entry.length) if tag in _OF_BLOCKS else (tag, entry.kind, entry.content(file))
+                for entries in _directories(file)
+                for tag, entry in entries.items()
+            )
+    except _UNSOUND:
+        return None
+
+
+def _directories(file: BinaryIO) -> Iterator[dict[int, _Entry]]:
+    if file.read(2) != _OUR_BYTE_ORDER:
+        raise ValueError("not a TIFF in this machine's byte order")
     count_code, offset_code = _CODES_BY_VERSION[_number(file, "H")]
     width = struct.calcsize(offset_code)
+    layout = struct.Struct(f"=HH{offset_code}{width}s")
     file.seek(width)
-    file.seek(_number(file, offset_code))
-    entry = struct.Struct(f"=HH{offset_code}{width}s")
-    entries = file.read(min(_number(file, count_code), _MOST_TAGS) * entry.size)
-    found: dict[str, int] = {}
-    for tag, kind, count, content in entry.iter_unpack(entries):
-        if tag in _NAMES:
-            code = _CODES_BY_TYPE[kind]
-            if count * struct.calcsize(code) > width:  # the entry holds only their offset
-                file.seek(*struct.unpack(offset_code, content))
-                value = _number(file, code)
+    start = _number(file, offset_code)
+    for _ in range(_MOST_IMAGES):
+        file.seek(start)
+        content = file.read(min(_number(file, count_code), _MOST_TAGS) * layout.size)
+        place = start + struct.calcsize(count_code) - width
+        start = _number(file, offset_code)
+        entries: dict[int, _Entry] = {}
+        for tag, kind, length, value in layout.iter_unpack(content):
+            place += layout.size
+            if (size := length * _BYTES_BY_TYPE[kind]) <= width:
+                entries.setdefault(tag, _Entry(kind, length, place, value[:size]))
             else:
-                (value,) = struct.unpack_from(code, content)
-            found.setdefault(_NAMES[tag], value)
-    return TiffTags(**found)
+                elsewhere = int.from_bytes(value, sys.byteorder)
+                entries.setdefault(tag, _Entry(kind, length, elsewhere, None))
+        yield entries
+        if not start:
+            return
+    raise ValueError("too many images")
 
 
 def _number(file: BinaryIO, code: str) -> int:

@@ -27,7 +27,6 @@ ENCODINGS = [("none", 1), ("deflate", 1), ("deflate", 2), ("deflate", 3), ("lzw"
 @pytest.fixture(autouse=True)
 def small_files_go_direct(monkeypatch):
     monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
-    monkeypatch.setattr(tiff_reader, "_LEAST_BLOCK_BYTES", 0)
     monkeypatch.setattr(tiff_reader, "_BATCH_BYTES", 4096)
     monkeypatch.setattr(geotiff_sink, "LEAST_DIRECT_BYTES", 0)
 

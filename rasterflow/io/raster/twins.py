@@ -1,0 +1,34 @@
+"""Knows a GeoTIFF that differs from an earlier one only in its pixels, as those of a series do.
+
+GDAL takes as long to open such a file as to decode a million of its pixels.
+"""
+
+import os
+
+from rasterio.env import get_gdal_config
+
+from rasterflow.io.raster.tiff_tags import all_but_pixels
+
+_AFTER_NAME = (".aux.xml", ".aux", ".msk", ".ovr")
+_AFTER_STEM = (".aux", ".rpb", ".rpc", "_rpc.txt", ".imd", ".xml")
+_OPTIONS = (
+    "GDAL_DISABLE_READDIR_ON_OPEN",
+    "GDAL_GEOREF_SOURCES",
+    "GTIFF_HONOUR_NEGATIVE_SCALEY",
+    "GTIFF_POINT_GEO_IGNORE",
+    "GTIFF_REPORT_COMPD_CS",
+    "GTIFF_SRS_SOURCE",
+)
+
+
+def likeness(path: str) -> tuple[object, ...] | None:
+    """All that GDAL would go by in describing a local GeoTIFF. It is None if that is not sure."""
+    stem, suffix = os.path.splitext(path)
+    if suffix.lower() not in (".tif", ".tiff") or get_gdal_config("GDAL_PAM_PROXY_DIR"):
+        return None
+    for start, endings in ((path, _AFTER_NAME), (stem, _AFTER_STEM)):
+        for ending in endings:
+            if os.access(start + ending, os.F_OK) or os.access(start + ending.upper(), os.F_OK):
+                return None
+    tags = all_but_pixels(path)
+    return tags and (tags, *map(get_gdal_config, _OPTIONS))
