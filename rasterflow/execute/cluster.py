@@ -16,6 +16,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
+import numpy as np
+
 from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.execute.crew import Surroundings
 from rasterflow.execute.linked import values_used
@@ -99,11 +101,11 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
         ahead = _TASKS_AHEAD * max(1, sum(client.nthreads().values()))
         for start in range(0, total, size):
             stop = min(start + size, total)
-            if not any(sweep.tiles(start, stop)):
+            if not (tiles := list(sweep.tiles(start, stop))):
                 continue
             if len(pending) >= ahead:
                 take_oldest()
-            task = (payload, start, stop, resources._replace(threads=1), returns_pixels)
+            task = (payload, np.array(tiles), resources._replace(threads=1), returns_pixels)
             pending.append((client.submit(_work, *task, key=(name, start)), stop))
         while pending:
             take_oldest()
@@ -179,15 +181,13 @@ class _Dropped:
         return task is None or task.state == "cancelled" or self._worker.status.name == "closing"
 
 
-def _work(
-    payload: bytes, start: int, stop: int, resources: Resources, returns_pixels: bool
-) -> _Reply:
+def _work(payload: bytes, tiles: Array, resources: Resources, returns_pixels: bool) -> _Reply:
     _, sweep, surroundings = pickle.loads(payload)
     if series_read_by([sweep.program]):
         sweep.shelves = Shelves(sweep.values, resources, surroundings)
     monitor = Monitor(None, _Dropped(), surroundings)
-    tiles = list(sweep.tiles(start, stop))
-    return monitor.interruptibly(lambda: _run_tiles(sweep, tiles, resources, returns_pixels))
+    rects = [Rect(*tile) for tile in tiles.tolist()]
+    return monitor.interruptibly(lambda: _run_tiles(sweep, rects, resources, returns_pixels))
 
 
 def _run_tiles(
