@@ -24,7 +24,8 @@ from rasterflow.version import VERSION
 
 FORMAT_VERSION = 1
 
-_PIECES, _PIECE_BYTES = 32, 64 << 10
+_PIECES = {False: (32, 64 << 10), True: (4, 4 << 10)}  # how many and how long, by briefness
+_MANY_FILES = 64  # whose fingerprints are brief, or they would take longer than the work
 _FEW_FILES = 32
 
 
@@ -134,35 +135,36 @@ def _parameter(value: object) -> object:
 
 def _input(argument: Argument) -> dict[str, Any]:
     """`paths` is empty for what cannot be opened again, such as an array."""
-    location, value = argument.location, argument.value
+    location, value, files = argument.location, argument.value, argument.files
     is_function = callable(value) and not isinstance(value, Bands)
     return {
         **({"python_function": getattr(value, "__name__", "function")} if is_function else {}),
         "paths": list(map(public_name, location.files if location else [])),
         "bands": location.band_names if location else None,
-        "files": list(map(fingerprint, argument.files)),
+        "files": [fingerprint(file, brief=len(files) > _MANY_FILES) for file in files],
     }
 
 
-def fingerprint(path: str) -> dict[str, Any]:
-    """The digest covers the whole of a file of up to 2 MiB, and evenly spaced pieces of others."""
-    digest = hashlib.sha256()
+def fingerprint(path: str, *, brief: bool) -> dict[str, Any]:
+    """The digest covers the whole of a small file, and evenly spaced pieces of others."""
+    digest, (count, length) = hashlib.sha256(), _PIECES[brief]
     with open(path, "rb") as file:
         status = os.fstat(file.fileno())
-        last = max(status.st_size - _PIECE_BYTES, (_PIECES - 1) * _PIECE_BYTES)
-        for piece in range(_PIECES):
-            file.seek(piece * last // (_PIECES - 1))
-            digest.update(file.read(_PIECE_BYTES))
+        last = max(status.st_size - length, (count - 1) * length)
+        for piece in range(count):
+            file.seek(piece * last // (count - 1))
+            digest.update(file.read(length))
     return {
         "path": path,
         "size": status.st_size,
         "modified": status.st_mtime,
         "digest": digest.hexdigest(),
+        **({"brief": True} if brief else {}),
     }
 
 
-def is_digested_whole(size: int) -> bool:
-    return size <= _PIECES * _PIECE_BYTES
+def is_digested_whole(described: Mapping[str, Any]) -> bool:
+    return bool(described["size"] <= math.prod(_PIECES["brief" in described]))
 
 
 def _options(options: Mapping[str, Any], settings: Settings, origin: Origin) -> dict[str, Any]:

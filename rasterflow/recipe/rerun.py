@@ -115,10 +115,10 @@ def _change(earlier: Mapping[str, Any]) -> str:
     path = str(earlier["path"])
     if is_gdal_name(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
         return "has gone"
-    now = fingerprint(path)
+    now = fingerprint(path, brief="brief" in earlier)
     if (now["size"], now["digest"]) != (earlier["size"], earlier["digest"]):
         return "has changed"
-    is_sure = is_digested_whole(now["size"]) or now["modified"] == earlier["modified"]
+    is_sure = is_digested_whole(now) or now["modified"] == earlier["modified"]
     return "" if is_sure else "may have changed: it has been saved or copied"
 
 
