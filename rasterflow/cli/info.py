@@ -1,15 +1,16 @@
 """What `info` says of a file."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 from typing import Any
 
 from rasterflow.api.job import sources_of
+from rasterflow.cli.collection_info import described_collection
 from rasterflow.cli.terminal import columns, shown
 from rasterflow.errors import comma_list
 from rasterflow.graph.assumptions import assumed_under
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection
+from rasterflow.graph.dated_bands import has_dates, scenes_of_bands
 from rasterflow.graph.leaves import Read
 from rasterflow.graph.source import Source
 from rasterflow.io.collections import is_collection, open_scenes
@@ -23,6 +24,7 @@ from rasterflow.io.vector.formats import is_vector
 from rasterflow.io.vector.layers import read_layer
 
 _EXAMPLES = 6
+_BANDS_SHOWN = 12
 _NO_PRODUCT = "product: none known, so no QA band, and only the scale and offset in the file"
 
 
@@ -38,6 +40,11 @@ def described(file: str) -> Iterator[str]:
         yield from _layer(file, files[0], names or [])
     else:
         image = open_image(file)
+        if len(image) > 1 and has_dates(image):
+            yield from _image(image[:_BANDS_SHOWN])
+            yield f"\nIts {len(image):,} bands have dates. As series(x), it is:"
+            yield from described_collection(scenes_of_bands(image))
+            return
         yield from _image(image)
         (date,) = date_files(files[:1])
         yield from _assumed("Assumed", image, f"date: {spelled(date.moment)} {_why(date.origin)}")
@@ -48,15 +55,7 @@ def _collection(collection: Collection) -> Iterator[str]:
         yield from _image(collection)
         yield from _assumed("Assumed", collection)
         return
-    rows = [
-        [
-            spelled(datetime.combine(s.date, s.time) if s.date else None),
-            s.label,
-            _why(s.date_origin),
-        ]
-        for s in collection.scenes
-    ]
-    yield columns(rows)
+    yield from described_collection(collection)
     yield from _assumed("Assumed of the first scene", collection.scenes[0].image())
 
 
@@ -93,7 +92,7 @@ def _fields(fields: Iterable[tuple[str, list[Any]]]) -> str:
 
 
 def _image(image: Bands) -> Iterator[str]:
-    bands = image.bands + image.aside
+    bands = image.bands + tuple(band for band in image.aside if band.stored)
     sources = sources_of(Bands(bands))
     absences = {source.token: _absence(source) for source in sources}
     grids = list(dict.fromkeys(s.grid for s in sources if not absences[s.token]))

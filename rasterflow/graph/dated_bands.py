@@ -13,14 +13,14 @@ from rasterflow.graph.table import LazyTable
 
 def has_dates(image: Bands) -> bool:
     """Whether every band has a date."""
-    return _own_steps(image) is not None
+    return own_steps(image) is not None
 
 
 def scenes_of_bands(image: Bands, dates: Sequence[object] | LazyTable | None = None) -> Collection:
     """A scene for each date that the bands have, by their names or a time axis, or are given."""
     from rasterflow.graph.band_dates import given_steps
 
-    found = _own_steps(image) if dates is None else (given_steps(image, dates), "dates=")
+    found = own_steps(image) if dates is None else (given_steps(image, dates), "dates=")
     if found is None:
         raise DataError(
             f"Not all of these bands have a date: {comma_list(image.display_names, 6)}.",
@@ -47,15 +47,17 @@ def scenes_at(image: Bands, steps: Sequence[TimeStep], origin: str) -> list[Scen
         when = moment.date() if moment.time() == time.min else f"{moment:%Y-%m-%dT%H:%M:%S}"
         label = str(properties.get("id") or (f"{when} ({number})" if number > 1 else when))
         scene = Scene(label, moment.date(), lambda: image, moment.time(), properties, origin)
-        scenes.append(scene.with_image(with_quality(bands, set_aside=True)))
+        scenes.append(scene.with_image(with_quality(bands)))
     return with_overpasses(scenes)
 
 
-def _own_steps(image: Bands) -> tuple[list[TimeStep], str] | None:
+def own_steps(image: Bands) -> tuple[list[TimeStep], str] | None:
+    """Each band's place in time, and where that was found. Names outweigh an axis."""
     from rasterflow.graph.band_dates import steps_in_names, steps_on_axis
 
     if not image.is_spatial:
         return None
-    if all(image.names) and (steps := steps_in_names(image)):
-        return steps, "its band's name"
-    return (steps, "the time axis") if (steps := steps_on_axis(image)) else None
+    named, on_axis = all(image.names) and steps_in_names(image), steps_on_axis(image)
+    if named and [step[:2] for step in named] != [step[:2] for step in on_axis or ()]:
+        return named, "its band's name"
+    return (on_axis, "the time axis") if on_axis else None

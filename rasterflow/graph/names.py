@@ -91,7 +91,7 @@ def pair_bands(left: Names, right: Names) -> list[int]:
     """For each band on the left, the index of its partner on the right."""
     if len(left) != len(right):
         raise _mismatch(left, right, f"one image has {len(left)} and the other {len(right)}")
-    ours, theirs = _comparable(left), _comparable(right)
+    ours, theirs = comparable(left), comparable(right)
     order = _order_by_name(ours, theirs) or list(range(len(left)))
     partners = [theirs[index] for index in order]
     shared = {alias for band in ours for alias in band} & {a for band in theirs for a in band}
@@ -104,7 +104,7 @@ def pair_bands(left: Names, right: Names) -> list[int]:
     return order
 
 
-def _comparable(names: Names) -> list[_Aliases]:
+def comparable(names: Names) -> list[_Aliases]:
     """With the plainer common names, so that an item's bands pair with a product's."""
     bands = [_aliases(name) for name in names]
     taken = {band.common for band in bands}

@@ -30,20 +30,16 @@ _FLAGS = PixelOp("flags", _flags, _as_flags, takes_codes=True)
 _FMASK_FLAGS = PixelOp("fmask_flags", _fmask_flags, _as_flags, takes_codes=True)
 
 
-def with_quality(image: Bands, *, set_aside: bool = False) -> Bands:
-    """The image with the flags of its QA band, if it has one, where cloud masks look for them.
-
-    That band stays among the others, unless it is `set_aside` as a product's is.
-    """
+def with_quality(image: Bands) -> Bands:
+    """The image with the flags of its QA band, if it has one, where cloud masks look for them."""
     named = [band for band in image.bands if _layout(band)]
     if not named or any("qa" in band.facts for band in image.bands + image.aside):
         return image
     layout = _layout(named[0])
     codes = pixel(_FMASK_FLAGS if layout == "hls_fmask" else _FLAGS, named[0].node)
     flags = Band(codes.nodes[0], "qa", facts={"qa": layout})
-    others = [band for band in image.bands if not _layout(band)] if set_aside else []
-    aside = (*image.aside, *(named if others else ()), flags)
-    return Bands([band._replace(aside=aside) for band in others or image.bands])
+    aside = (*image.aside, flags)
+    return Bands([band._replace(aside=aside) for band in image.bands])
 
 
 def _layout(band: Band) -> str | None:

@@ -110,7 +110,8 @@ def series(
     days = tuple(days_of(moment) if moment else math.nan for moment in moments)
     timeline = Timeline(days, tuple(map(len, observations)))
     with collecting():  # so that what holds for every scene is said once
-        images = matched_bands([scene.image() for scene in itertools.chain(*observations)])
+        granules = itertools.chain(*observations)
+        images = matched_bands([scene.image() for scene in granules], scenes.scenes)
     arguments = list(map(parameter_node, parameters))
 
     def results(band_count: int, bands: Sequence[Node]) -> list[Node]:

@@ -1,12 +1,17 @@
-"""Collections from a glob, a list of images, or STAC items."""
+"""Collections from a glob, a folder, a cube, a list of images, or STAC items."""
 
 import glob
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from rasterio.io import DatasetReaderBase
+
 from rasterflow.errors import InputError
-from rasterflow.graph.collection import Collection, OneScene
+from rasterflow.graph.bands import Bands
+from rasterflow.graph.collection import Collection, OneScene, Scene
+from rasterflow.io.cubes import has_bands_and_dates, is_dataset, may_be_cube, variables_of
 from rasterflow.io.gdal import is_gdal_name
 from rasterflow.io.locations import Location, parse_location
 from rasterflow.io.opening import locate
@@ -19,58 +24,107 @@ from rasterflow.io.products.stac_documents import (
 from rasterflow.io.selectors import Selectors
 from rasterflow.notices import collecting
 
+_IMAGE_DIMENSIONS = 3
 _COMPANIONS = [(ending, "") for ending in (".aux.xml", ".ovr", ".msk", ".properties")]
 _COMPANIONS += [("MTL.xml", "MTL.txt"), ("MTL.json", "MTL.txt"), ("MTL.json", "MTL.xml")]
 
 
 def is_collection(value: object) -> bool:
-    """A path with `*` in it, or STAC items."""
+    """A path with `*` in it, a folder of scenes, STAC items, or a cube of several variables."""
     if holds_items(value):
         return True
+    if is_dataset(value):
+        return any(source.time_steps for source in variables_of(value).values())
+    if hasattr(type(value), "dims"):
+        return getattr(value, "ndim", 0) > _IMAGE_DIMENSIONS
     location = locate(value) if isinstance(value, str | os.PathLike | list | tuple) else None
-    return location is not None and any(_is_glob(f) or is_stac_file(f) for f in location.files)
+    files = location.files if location else []
+    if any(_is_glob(file) or is_stac_file(file) for file in files):
+        return True
+    return len(files) == 1 and (_is_folder_of_scenes(files[0]) or has_bands_and_dates(files[0]))
 
 
 def open_scenes(source: Any) -> Collection:
-    """As `open_collection`, but an item by itself is an image as well."""
+    """As `open_collection`, but an item by itself, or a cube of one date, is an image as well."""
     scenes, location = open_collection(source), locate(source)
     if len(scenes) > 1:
         return scenes
-    is_item = (
-        is_stac_file(location.files[0]) and is_one_item(location.files[0])
-        if location
-        else hasattr(source, "assets") or (isinstance(source, Mapping) and "assets" in source)
-    )
-    return OneScene(scenes.scenes[0]) if is_item else scenes
+    if location:
+        file = location.files[0]
+        is_cube = may_be_cube(file) and not _is_glob(file)
+        is_one = is_one_item(file) if is_stac_file(file) else is_cube
+    else:
+        is_one = is_dataset(source) or hasattr(source, "assets")
+        is_one |= isinstance(source, Mapping) and "assets" in source
+    return OneScene(scenes.scenes[0]) if is_one else scenes
 
 
 def open_collection(source: Any, dates: Sequence[Any] | None = None) -> Collection:
-    """From a glob or a STAC file, or from any number of images or STAC items."""
-    from rasterflow.io import scenes as found
+    """From a glob, a folder, a cube or a STAC file, or from any number of images or STAC items."""
+    from rasterflow.graph.overpasses import with_overpasses
+    from rasterflow.io.scenes import with_dates
 
     if isinstance(source, Collection):
         return Collection(source.scenes)
     with collecting():  # so that what holds for every scene is said once
-        if isinstance(source, str | os.PathLike | Location):
-            patterns, words = locate(source) or parse_location(str(source))
-            scenes = found.of_files([_matches(each) for each in patterns], Selectors.of(words))
-        elif is_stac_object(source):
-            scenes = found.of_items([source], Selectors())
-        elif isinstance(source, Iterable):
-            values = list(source)
-            paths = _plain_paths(values) if dates is None else []
-            if any(map(_is_glob, paths)):
-                scenes = found.of_files(list(map(_matches, paths)), Selectors())
-            elif paths:
-                scenes = found.of_files([paths], Selectors())
-            else:
-                scenes = found.of_values(values, are_dated=dates is not None)
-        else:
-            fix = "Give a glob, or a list of images."
-            raise InputError(f"{source!r:.80} is not a collection.", fix)
+        scenes = _scenes(source, dates)
     if not scenes:
         raise InputError("The collection has no image.", "Check the pattern, or the search.")
-    return Collection(scenes if dates is None else found.with_dates(scenes, dates))
+    return Collection(with_overpasses(scenes if dates is None else with_dates(scenes, dates)))
+
+
+def _scenes(source: Any, dates: Sequence[Any] | None) -> Sequence[Scene]:
+    from rasterflow.io import scenes as found
+    from rasterflow.io import stacks
+
+    if isinstance(source, str | os.PathLike | Location):
+        patterns, words = locate(source) or parse_location(str(source))
+        return _of_patterns(patterns, Selectors.of(words), dates)
+    if is_stac_object(source):
+        return found.of_items([source], Selectors())
+    is_cube = is_dataset(source) or (dates is None and _may_have_time(source))
+    if is_cube and (scenes := stacks.of_images([source], dates)):
+        return scenes
+    if not isinstance(source, Iterable) or is_dataset(source):
+        fix = "Give a glob, a cube with a time axis, or a list of images."
+        raise InputError(f"{source!r:.80} is not a collection.", fix)
+    values = list(source)
+    paths = _plain_paths(values) if dates is None else []
+    if any(map(_is_glob, paths)):
+        return _of_patterns(paths, Selectors(), None)
+    if paths:
+        return stacks.of_files(paths, Selectors(), None) or found.of_files([paths], Selectors())
+    are_cubes = dates is None and values and all(hasattr(type(v), "dims") for v in values)
+    scenes = stacks.of_images(values, None) if are_cubes else []
+    return scenes or found.of_values(values, are_dated=dates is not None)
+
+
+def _of_patterns(
+    patterns: Sequence[str], selectors: Selectors, dates: Sequence[Any] | None
+) -> Sequence[Scene]:
+    from rasterflow.io import scenes, stacks
+
+    matches = [_within_folders(_matches(pattern)) for pattern in patterns]
+    files = list(itertools.chain(*matches))
+    return stacks.of_files(files, selectors, dates) or scenes.of_files(matches, selectors)
+
+
+def _may_have_time(value: object) -> bool:
+    return isinstance(value, Bands | DatasetReaderBase) or hasattr(type(value), "dims")
+
+
+def _is_folder_of_scenes(name: str) -> bool:
+    if not os.path.isdir(name):
+        return False
+    from rasterflow.io.folders import holds_scenes
+
+    return holds_scenes(name)
+
+
+def _within_folders(paths: list[str]) -> list[str]:
+    from rasterflow.io.folders import scenes_in
+
+    return [file for path in paths for file in (scenes_in(path) if os.path.isdir(path) else [path])]
 
 
 def _plain_paths(values: Sequence[object]) -> list[str]:

@@ -10,6 +10,8 @@ from rasterio.io import DatasetReaderBase
 
 from rasterflow.errors import ArgumentError, InputError
 from rasterflow.graph.bands import Bands
+from rasterflow.graph.quality_bands import with_quality
+from rasterflow.io.cubes import image_of, is_dataset, variables_of
 from rasterflow.io.gdal import is_gdal_name
 from rasterflow.io.locations import METADATA_OPTION, Location, as_path, parse_location
 from rasterflow.io.memory.arrays import ArraySource
@@ -32,7 +34,8 @@ def is_image(value: object) -> bool:
         return is_file or is_gdal_name(value) or bool(_PATH_LIKE.search(value))
     if isinstance(value, list | tuple):
         return bool(value) and all(map(is_image, value))
-    return isinstance(value, os.PathLike | DatasetReaderBase) or getattr(value, "ndim", 0) > 0
+    is_held = isinstance(value, os.PathLike | DatasetReaderBase) or is_dataset(value)
+    return is_held or getattr(value, "ndim", 0) > 0
 
 
 def locate(value: object) -> Location | None:
@@ -76,6 +79,10 @@ def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
     if is_stac_object(value) or (len(files) == 1 and is_stac_file(files[0])):
         image = _open_item(files[0] if files else value, selectors.names)
         selectors = selectors._replace(names=())
+    elif variables := variables_of(files[0] if len(files) == 1 else value):
+        picked = selectors.names if variables.keys() >= set(selectors.names) else ()
+        image = image_of(variables, picked)
+        selectors = selectors._replace(names=() if picked else selectors.names)
     elif files:
         count = len(selectors.names) if len(files) == 1 else None
         image = Bands.of([_open_file(file, count or None) for file in files])
@@ -88,7 +95,7 @@ def selected(image: Bands, selectors: Selectors) -> Bands:
     """The image with the names and the metadata that it was given."""
     image = selectors.named(image)
     if selectors.metadata is None:
-        return image
+        return with_quality(image)
     from rasterflow.io.products.attaching import attach
 
     return attach(image, selectors.metadata)

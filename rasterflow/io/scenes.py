@@ -6,11 +6,14 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from rasterflow.errors import InputError
+from rasterflow.graph.band_dates import steps_on_axis
 from rasterflow.graph.bands import Bands
-from rasterflow.graph.collection import Scene
+from rasterflow.graph.collection import SCENE, Scene
+from rasterflow.graph.scene_ids import properties_in
 from rasterflow.io.band_groups import BandGroup, band_rank, band_words, could_be_bands, group_bands
 from rasterflow.io.dates import parse_moment
 from rasterflow.io.gdal import public_name
@@ -35,7 +38,7 @@ def of_items(sources: Sequence[object], selectors: Selectors) -> list[Scene]:
         for message in item.notices:
             notice(message)
         scene = _scene(item.label, functools.partial(opened, item), item.moment, "the item")
-        scenes.append(scene._replace(properties=item.properties))
+        scenes.append(scene._replace(properties=item.properties, footprint=item.footprint))
     return scenes
 
 
@@ -81,7 +84,7 @@ def of_values(values: Sequence[Any], *, are_dated: bool) -> list[Scene]:
             selectors = Selectors.of(place.band_names if place else None)
             scenes += of_items(place.files if place else [value], selectors)
         else:
-            scenes.append(next(from_files) if place else _in_memory(value))
+            scenes.append(next(from_files) if place else _in_memory(value, len(scenes) + 1))
     return scenes
 
 
@@ -112,10 +115,17 @@ def _opened(file: str, selectors: Selectors) -> Bands:
     return selected(open_image(Location([file], words or None)), selectors)
 
 
-def _in_memory(value: Any) -> Scene:
-    image = open_image(value)
-    date = image.bands[0].facts.get("date")
-    return Scene("an image", date, lambda: image, date_origin="its product" if date else "")
+def _in_memory(value: Any, number: int) -> Scene:
+    image, label = open_image(value), f"image {number}"
+    facts, steps = image.bands[0].facts, steps_on_axis(image) or []
+    if picked := facts.get(SCENE):
+        return Scene.with_image(picked, image)
+    if date := facts.get("date"):
+        return Scene(label, date, lambda: image, facts["time"], facts["properties"], "its product")
+    if len({step.moment for step in steps}) == 1:
+        scene = _scene(label, lambda: image, steps[0].moment, "the time axis")
+        return scene._replace(properties=steps[0].properties)
+    return Scene(label, None, lambda: image)
 
 
 def _dated_files(
@@ -132,9 +142,8 @@ def _dated_files(
             )
             date = named if is_renamed else FileDate(product.moment, product.origin)
         scene = _scene(public_name(file), opener, date.moment, date.origin)
-        scenes.append(
-            scene._replace(properties=product.properties if product else {}, files=[file])
-        )
+        properties = {**_named_properties(file), **(product.properties if product else {})}
+        scenes.append(scene._replace(properties=properties, files=[file]))
         used.append(date)
     notice_doubtful_dates(files, used)
     return scenes
@@ -166,7 +175,10 @@ def _of_product(label: str, named: NamedScene, selectors: Selectors) -> Scene:
         product.moment,
         product.origin,
     )
-    return scene._replace(properties=product.properties, files=list(named.files.values()))
+    files = list(named.files.values())
+    return scene._replace(
+        properties={**_named_properties(files[0]), **product.properties}, files=files
+    )
 
 
 def _band_groups(
@@ -208,4 +220,10 @@ def _stacked(group: BandGroup, selectors: Selectors) -> Scene:
         return selected(image.named(list(group.files)) if is_unnamed else image, selectors)
 
     label = public_name(next(iter(group.files.values())))
-    return _scene(label, opened, group.date.moment, group.date.origin)._replace(files=files)
+    scene = _scene(label, opened, group.date.moment, group.date.origin)
+    return scene._replace(properties=_named_properties(label), files=files)
+
+
+def _named_properties(file: str) -> dict[str, Any]:
+    """From a scene id in its name, or in its folder's."""
+    return properties_in(*reversed(Path(public_name(file)).parts[-2:]))

@@ -23,7 +23,7 @@ def grid_of_array(array: Any) -> Grid:
     """The array's last two dimensions are its rows and columns."""
     height, width = array.shape[-2:]
     mapping = _grid_mapping(array)
-    described = mapping.get("crs_wkt") or array.attrs.get("crs")
+    described = mapping.get("crs_wkt") or mapping.get("spatial_ref") or array.attrs.get("crs")
     crs = CRS.from_user_input(described) if described else None
     stored, original = _stored_transform(mapping), _original_transform(array)
     if stored and original and not np.allclose((stored.a, stored.e), (original.a, original.e)):
@@ -57,7 +57,8 @@ def sensor_model_of(array: Any) -> dict[str, Any]:
 
 
 def _grid_mapping(array: Any) -> Any:
-    return next((each.attrs for each in array.coords.values() if "crs_wkt" in each.attrs), {})
+    held = (each.attrs for each in array.coords.values())
+    return next((each for each in held if "crs_wkt" in each or "spatial_ref" in each), {})
 
 
 def _stored_transform(mapping: Any) -> Affine | None:

@@ -1,12 +1,15 @@
 """xarray's DataArray as a source."""
 
+import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rasterflow.errors import InputError
+from rasterflow.graph.source import TimeStep
 from rasterflow.graph.types import INT64
 from rasterflow.io.conventions import (
     RANGE_ATTRIBUTES,
@@ -15,30 +18,40 @@ from rasterflow.io.conventions import (
     scale_divides,
     validity_of,
 )
-from rasterflow.io.memory.arrays import ArraySource
+from rasterflow.io.memory.arrays import ArraySource, StoredSource
 from rasterflow.io.memory.coordinates import grid_of_array, sensor_model_of
+from rasterflow.io.time_steps import Columns, Dimension, dimension_of, time_steps
 from rasterflow.notices import notice
 
 _ROWS, _COLUMNS = ("y", "lat", "latitude"), ("x", "lon", "longitude")
+_HASH = re.compile(r"[\da-f]{32}")
 
 
-def labelled_source(array: Any) -> ArraySource:
-    if not hasattr(array, "dtype"):
-        raise InputError(
-            "An xarray Dataset is not one image.", "Pick a variable, or use to_array()."
-        )
-    if array.ndim < 2:
-        raise InputError("A DataArray needs rows and columns to be an image.")
-    rows, columns = (
+def map_dimensions(array: Any) -> list[Any]:
+    """Those of its rows and its columns."""
+    return [
         next((dim for dim in array.dims if str(dim).lower() in names), array.dims[last])
         for names, last in ((_ROWS, -2), (_COLUMNS, -1))
-    )
-    array = array.transpose(..., rows, columns)
+    ]
+
+
+def labelled_source(array: Any, *, is_variable: bool = False) -> ArraySource:
+    """The name of a Dataset's variable counts for more than its `long_name`."""
+    if array.ndim < 2:
+        raise InputError("A DataArray needs rows and columns to be an image.")
+    array = array.transpose(..., *map_dimensions(array))
+    steps = _time_steps(array, str(array.name) if is_variable else _own_name(array))
     stated = (
         numbers_in(array.attrs.get(key, ())) for key in ("_FillValue", "nodata", "missing_value")
     )
     nodata = next((numbers[0] for numbers in stated if numbers), None)
-    source = ArraySource(array.data, grid_of_array(array), nodata, _validity(array, nodata))
+    described = grid_of_array(array), nodata, _validity(array, nodata)
+    is_stored = array.chunks is None and not getattr(array.variable, "_in_memory", True)
+    if is_stored and array.ndim > (2 if is_variable else 3):
+        source: ArraySource = StoredSource(array.variable, *described, is_cube=bool(steps))
+    else:
+        source = ArraySource(array.data, *described, is_cube=bool(steps))
+    source.time_steps = steps
     source.sensor_model = sensor_model_of(array)
     scale, offset = _packing(array.attrs)
     if (scale, offset) != (1, 0) and array.dtype.kind == "f":
@@ -52,6 +65,33 @@ def labelled_source(array: Any) -> ArraySource:
         for band, name in zip(source.bands, _names(array, len(source.bands)), strict=True)
     )
     return source
+
+
+def _time_steps(array: Any, variable: str | None) -> list[TimeStep]:
+    """Selecting one date leaves its coordinates as scalars, which still date every band."""
+
+    def along(time: Dimension) -> Columns:
+        dims = {(), array[time.name].dims}
+        return {
+            str(name): list(dimension_of(each).values) * (1 if each.dims else len(time.values))
+            for name, each in array.coords.items()
+            if each.dims in dims and name not in (time.name, "band") and not _is_grid_mapping(each)
+        }
+
+    names = [*array.dims[:-2], *(["time"] if "time" in array.coords.keys() - array.dims else [])]
+    steps = time_steps(variable, [dimension_of(array[name]) for name in names], along)
+    return steps if len(steps) == math.prod(array.shape[:-2]) else []
+
+
+def _is_grid_mapping(coordinate: Any) -> bool:
+    return not {"crs_wkt", "spatial_ref", "grid_mapping_name"}.isdisjoint(coordinate.attrs)
+
+
+def _own_name(array: Any) -> str | None:
+    """Dask and stackstac name an array by a hash."""
+    band = array.coords["band"].values.tolist() if "band" in array.coords else None
+    names = (band, array.attrs.get("long_name"), array.name)
+    return next((n for n in names if isinstance(n, str) and not _HASH.search(n)), None)
 
 
 def _packing(attributes: Mapping[str, Any]) -> tuple[float, float]:

@@ -19,6 +19,8 @@ def assemble(product: Description) -> Bands:
     shared = {
         "product": product.title,
         "date": product.moment and product.moment.date(),
+        "time": product.moment and product.moment.time(),
+        "properties": product.properties,
         "has_qa": bool(_qa_bands(product)),
         **product.metadata,
     }

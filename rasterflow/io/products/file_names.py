@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rasterflow.graph.name_dates import moments_in
+from rasterflow.graph.scene_ids import properties_in
 from rasterflow.io.gdal import public_name
 from rasterflow.io.products.description import (
     Description,
@@ -17,8 +18,6 @@ from rasterflow.io.products.description import (
     layer_file,
 )
 from rasterflow.io.products.known import Recognised, products_of_file
-
-_PROPERTIES = {"relative_orbit": "sat:relative_orbit", "absolute_orbit": "sat:absolute_orbit"}
 
 _Found = list[tuple[Recognised, str]]
 
@@ -72,14 +71,13 @@ def describe_scene(scene: NamedScene) -> Description:
     files = sorted(
         filter(None, listed), key=lambda file: order.get(str(file.bands[0].name), len(order))
     )
-    properties = {name: int(parts[group]) for group, name in _PROPERTIES.items() if group in parts}
     doubt = f"The bands of {product.title} are left as stored numbers. {product.needs_rule} "
     doubt += "Bind its metadata file, or add that to the name: FILE#metadata=PATH."
     return Description(
         product.title,
         next((found.moment for found in moments_in(parts["time"])), None),
         files,
-        properties=properties,
+        properties=properties_in(base_name(files[0].names[0])),
         origin=f"the name {base_name(files[0].names[0])}",
         notices=[text for text in (product.notice, product.needs_rule and doubt) if text],
     )

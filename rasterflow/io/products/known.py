@@ -76,8 +76,7 @@ class Product(NamedTuple):
     rules: Sequence[Rule]
     """The first that holds gives the offset."""
     file: str = ""
-    """Its files' names. The groups are `scene`, `time`, `band` unless all are in one, and any
-    properties."""
+    """Its files' names. The groups are `scene`, `time`, and `band` unless all are in one."""
     item: Mapping[str, str] = _NOTHING
     """An item is of this product if one of these properties matches, or one of its files."""
     order: Sequence[str] = ()

@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from rasterflow.errors import comma_list
+from rasterflow.graph.scene_ids import properties_in
 from rasterflow.io.products.description import (
     Description,
     ProductBand,
@@ -54,7 +55,8 @@ def describe_landsat(fields: Fields) -> Description:
     )
     metadata = {"sun_elevation": fields.number("SUN_ELEVATION", -90, 90), "sun_distance": distance}
     title = f"Landsat {mission} {sensor} {level}"
-    properties = {"platform": f"landsat-{mission}", **fields.numbers(_PROPERTIES)}
+    properties = properties_in(files[0].names[0], *fields.every("LANDSAT_SCENE_ID"))
+    properties |= {"platform": f"landsat-{mission}", **fields.numbers(_PROPERTIES)}
     files += _quality(fields)
     return Description(title, moment + (clock or timedelta()), files, metadata, properties)
 

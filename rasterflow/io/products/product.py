@@ -46,6 +46,14 @@ def is_product(name: str) -> bool:
     return bool(scenes) and not is_zipped_file
 
 
+def count_products(folder: str) -> int:
+    """In a folder or an archive. Parts of one delivery count once."""
+    found = _metadata_in(Path(folder))
+    if any(path.suffix.upper() == ".IMD" or path.name.upper()[:4] == "DIM_" for path in found):
+        return 1
+    return len(found) or len(_named_scenes_in(Path(folder)))
+
+
 def describe_product(name: str) -> "Description":
     from rasterflow.io.products.file_names import describe_scene
     from rasterflow.io.products.metadata_files import describe_parts

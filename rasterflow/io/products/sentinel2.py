@@ -2,6 +2,7 @@
 
 import re
 
+from rasterflow.graph.scene_ids import properties_in
 from rasterflow.io.products.description import Description, ProductBand, ProductFile, layer_file
 from rasterflow.io.products.fields import Fields
 from rasterflow.io.products.known import layer_named, sensor_named
@@ -34,7 +35,8 @@ def describe_sentinel2(fields: Fields) -> Description:
     if "SCL" in images:
         files.append(layer_file(layer_named("SCL"), _places(images["SCL"])))
     title = f"Sentinel-2 {'L2A' if is_surface else 'L1C'}"
-    properties: dict[str, object] = {**fields.numbers(_PROPERTIES)}
+    properties = properties_in(*fields.every("PRODUCT_URI"), files[0].names[0])
+    properties |= fields.numbers(_PROPERTIES)
     properties |= {name: v.lower() for key, name in _WORDS.items() for v in fields.every(key)}
     return Description(title, fields.moment("PRODUCT_START_TIME"), files, {}, properties)
 

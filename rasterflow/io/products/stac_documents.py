@@ -41,15 +41,16 @@ def is_stac_file(name: str) -> bool:
 
 
 def is_stac_object(value: object) -> bool:
-    """A dict, or one of pystac's objects."""
-    return isinstance(value, Mapping) or type(value).__module__.startswith("pystac")
+    """A dict, or one of pystac's objects. xarray's Dataset is a mapping too."""
+    is_dict = isinstance(value, Mapping) and not hasattr(type(value), "data_vars")
+    return is_dict or type(value).__module__.startswith("pystac")
 
 
 def holds_items(value: object) -> bool:
     """Of a Python value that could be anything, such as a dict of parameters."""
     if isinstance(value, list | tuple):
         return bool(value) and all(map(holds_items, value))
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and is_stac_object(value):
         return "assets" in value or "stac_version" in value or holds_items(value.get("features"))
     return is_stac_object(value)
 

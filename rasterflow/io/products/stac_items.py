@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from rasterflow.errors import InputError, comma_list, suggest
 from rasterflow.graph.names import are_synonyms, common_name
+from rasterflow.graph.scene_ids import properties_in
 from rasterflow.io.dates import parse_moment
 from rasterflow.io.products.description import (
     Description,
@@ -47,8 +48,11 @@ class StacScene:
         self._assets, self._base = assets_of(item), item.base
         content = item.content
         self.label = str(content.get("id", "an item"))
-        self.properties = {**content["properties"], "id": self.label}
+        self.properties = {**properties_in(self.label), **content["properties"], "id": self.label}
         self.properties |= {"collection": content["collection"]} if "collection" in content else {}
+        geometry = content.get("geometry")
+        is_drawn = isinstance(geometry, Mapping) and geometry.get("coordinates")
+        self.footprint = geometry if is_drawn else None
         self._known = product_of_item(self.properties, [asset.file_name for asset in self._assets])
         self._origin = f"the item {self.label}"
         self._roles = {asset.key: self._role(asset) for asset in self._assets}

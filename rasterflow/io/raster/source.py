@@ -17,7 +17,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rasterflow.errors import InputError
-from rasterflow.graph.source import Reader, Source, SourceBand
+from rasterflow.graph.source import Reader, Source, SourceBand, TimeStep
 from rasterflow.graph.storage import Array
 from rasterflow.grid.control import Control
 from rasterflow.grid.grid import Grid
@@ -66,7 +66,8 @@ class RasterFile(Source):
         check_sound(dataset, self.label)
         self.alpha = None if alpha_is_data else _alpha_band(dataset, self.label)
         self.indexes: list[int] = [index for index in dataset.indexes if index != self.alpha]
-        self.has_mask = [_has_mask_band(dataset.mask_flag_enums[i - 1]) for i in self.indexes]
+        mask_flags = dataset.mask_flag_enums  # each use lists every band's
+        self.has_mask = [_has_mask_band(mask_flags[i - 1]) for i in self.indexes]
         self.sensor_model = _sensor_model(dataset)
         self.grid = _grid(dataset, self.sensor_model)
         self.block = dataset.block_shapes[0]
@@ -120,6 +121,15 @@ class RasterFile(Source):
         twin.files = (twin.name,)
         twin._identify()  # noqa: SLF001
         return twin
+
+    @cached_property
+    def time_steps(self) -> Sequence[TimeStep]:  # type: ignore[override]
+        if self.driver not in ("netCDF", "Zarr") or not self._reopens:
+            return ()
+        from rasterflow.io.raster.time_axis import time_steps_of
+
+        with library_lock, open_input(self.name) as dataset:
+            return time_steps_of(dataset)
 
     def _place_by_coordinates(self, dataset: Any) -> None:
         from rasterflow.io.raster.netcdf import place_variable

@@ -58,14 +58,11 @@ def test_gcps_are_dropped_once_pixels_have_moved(tmp_path):
         assert not written.gcps[0]
 
 
-def test_a_container_lists_its_variables_and_each_of_those_opens(cli):
-    code, _, err = cli(
-        "eval", "mean(a)", f"a={data('awkward/netcdf_subdatasets/PLANET_SCOPE_3D.nc')}"
-    )
-    variable = err.split()[-1]
-    assert code == 2
-    assert variable.endswith(":green")
+def test_each_variable_of_a_container_opens_by_its_full_name_or_as_a_band():
+    path = data("awkward/netcdf_subdatasets/PLANET_SCOPE_3D.nc")
+    variable = f"NETCDF:{path}:green"
     assert_same(rf.open(variable).read(), read_raster(variable))
+    assert_same(rf.Collection(path)[1].green.read()[0], read_raster(variable)[1])
 
 
 def test_complex_data_is_refused_with_a_way_to_its_amplitude(cli):
