@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rasterflow.graph.storage import Array
-from rasterflow.kernel.native import address_of
-
-CACHE_LINE = 64
+from rasterflow.kernel.native import aligned_bytes
 
 
 class Buffers:
@@ -27,8 +25,3 @@ class Buffers:
     def part(self, key: object) -> "Buffers":
         """Buffers with keys of their own."""
         return self._parts.setdefault(key, Buffers())
-
-
-def aligned_bytes(size: int) -> Array:
-    memory = np.zeros(size + CACHE_LINE, np.uint8)
-    return memory[-address_of(memory) % CACHE_LINE :]

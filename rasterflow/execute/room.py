@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rasterflow.execute.buffers import aligned_bytes
 from rasterflow.execute.spill_files import SpillFile, SpillFiles
 from rasterflow.graph.storage import Array
+from rasterflow.kernel.native import aligned_bytes
 from rasterflow.kernel.stop import current_stop
 from rasterflow.plan.tiling import Resources
 
@@ -91,7 +91,7 @@ class Room:
             while size > self._free:
                 self._free += len(self._idle.pop())
             self._free -= size
-        return aligned_bytes(size)[:size]
+        return aligned_bytes(size)
 
     def _place(self, size: int) -> tuple[SpillFile, int]:
         if self._segment is None or len(self._segment[1]) < size:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rasterflow.execute.buffers import CACHE_LINE, Buffers
+from rasterflow.execute.buffers import Buffers
 from rasterflow.execute.room import Room
 from rasterflow.graph.storage import Array
+from rasterflow.kernel.native import CACHE_LINE
 from rasterflow.plan.series import Stack
 
 

@@ -5,10 +5,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 from numba.np.arrayobj import np_cfarray
 
+from rasterflow.kernel.source import LANES
+
 Lowering = tuple[Any, Callable[..., Any]]
+_VECTOR = 16  # values
 
 
 def _pointer(_typing: Any, address: Any, dtype: Any) -> Lowering:
@@ -66,7 +70,30 @@ def _call_kernel(_typing: Any, address: Any, frame_address: Any) -> Lowering:
     return types.int64(types.int64, types.int64), lower
 
 
+def _order_lanes(_typing: Any, lower: Any, upper: Any) -> Lowering:
+    """In vectors, as LLVM leaves a loop scalar, and makes slow masked stores of a choice."""
+    is_float = lower.dtype in types.real_domain
+    names = ("minnum", "maxnum") if is_float else ("smin", "smax")
+    suffix = f"v{_VECTOR}{'f' if is_float else 'i'}{lower.dtype.bitwidth}"
+
+    def order(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(lower.dtype), _VECTOR)
+        kind = ir.FunctionType(vector, [vector, vector])
+        ends = [get_or_insert_function(builder.module, kind, f"llvm.{n}.{suffix}") for n in names]
+        starts = (context.make_array(lower)(context, builder, arg).data for arg in args)
+        rows = [builder.bitcast(start, vector.as_pointer()) for start in starts]
+        for number in range(LANES // _VECTOR):
+            places = [builder.gep(row, [context.get_constant(types.intp, number)]) for row in rows]
+            pair = [builder.load(place, align=1) for place in places]
+            for place, end in zip(places, ends, strict=True):
+                chosen = builder.call(end, pair, fastmath=("nnan", "nsz") if is_float else ())
+                builder.store(chosen, place, align=1)
+        return context.get_dummy_value()
+
+    return types.none(lower, upper), order
+
+
 INTRINSICS: dict[str, Any] = {
     definition.__name__.lstrip("_"): intrinsic(definition)
-    for definition in (_pointer, _array, _as_float, _as_word, _select, _call_kernel)
+    for definition in (_pointer, _array, _as_float, _as_word, _select, _call_kernel, _order_lanes)
 }

@@ -14,6 +14,8 @@ from rasterflow.kernel.loader import Kernel, load
 from rasterflow.kernel.source import KernelSource, array_at, scalar_at
 from rasterflow.kernel.stop import current_stop
 
+CACHE_LINE = 64
+
 
 class Native:
     """A function compiled for each combination of argument types that it meets.
@@ -71,6 +73,12 @@ def native_distinct(function: Callable[..., Any]) -> Native:
 
 def address_of(values: np.ndarray[Any, Any]) -> int:
     return values.ctypes.data
+
+
+def aligned_bytes(size: int) -> np.ndarray[Any, Any]:
+    """Zeros that start a cache line, so that no vector lies across two."""
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    return memory[-address_of(memory) % CACHE_LINE :][:size]
 
 
 def float_word(value: float) -> int:

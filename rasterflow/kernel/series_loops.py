@@ -10,10 +10,10 @@ import numpy as np
 from rasterflow.graph.kinds import Kernel
 from rasterflow.graph.series import Series, kernel_parameter
 from rasterflow.graph.storage import Array, Storage
-from rasterflow.kernel.native import Native, native
+from rasterflow.graph.types import FLOAT32
+from rasterflow.kernel.native import Native, aligned_bytes, native
+from rasterflow.kernel.source import LANES, order_lanes
 from rasterflow.kernel.stop import current_stop
-
-_LANES = 64  # pixels that are sorted side by side, in vector registers
 
 
 class SeriesLoop(NamedTuple):
@@ -29,10 +29,12 @@ class SeriesLoop(NamedTuple):
         values: Array
         kept: Array
         if method.order == "value":
-            is_single = dtype.kind == "f" and op.takes.fits_float32
-            values = np.empty((count + 1, _LANES), np.float32 if is_single else dtype)
+            held = FLOAT32 if dtype.kind == "f" and op.takes.fits_float32 else dtype
+            values = (
+                aligned_bytes((count + 1) * LANES * held.itemsize).view(held).reshape(-1, LANES)
+            )
             values[-1] = math.inf if dtype.kind == "f" else np.iinfo(dtype).max
-            loop, kept = _by_value(method.kernel), np.empty(_LANES, np.int32)
+            loop, kept = _by_value(method.kernel), np.empty(LANES, np.int32)
         elif method.bands == "separately":
             loop, values, kept = _singly(method.kernel), np.empty(count, dtype), np.empty(count)
         else:
@@ -125,10 +127,10 @@ def _by_value(kernel: Kernel) -> Native:
         nodata, gap = marks[0][0], marks[1][0]
         counts, lanes, out, scratch = work
         highest = lanes[len(days), 0]  # gaps sort to the end
-        for first in range(0, results.shape[1], _LANES):
+        for first in range(0, results.shape[1], LANES):
             if stop[0]:
                 return
-            width = min(_LANES, results.shape[1] - first)
+            width = min(LANES, results.shape[1] - first)
             _fill(counts, 0)
             for date in range(len(days)):
                 row, lane_row = stack[0, date, start + first :], lanes[date]
@@ -174,17 +176,10 @@ def _sort_columns(lanes: Array) -> None:
     while bit:
         span, wanted, distance = half, 0, bit
         while True:
-            for row in range(count - distance):
-                if row & bit == wanted:
-                    _exchange(lanes[row], lanes[row + distance])
+            for block in range(wanted, count - distance, 2 * bit):
+                for row in range(block, min(block + bit, count - distance)):
+                    order_lanes(lanes[np.uint64(row)], lanes[np.uint64(row + distance)])
             if span == bit:
                 break
             span, wanted, distance = span // 2, bit, span - bit
         bit //= 2
-
-
-def _exchange(lower: Array, upper: Array) -> None:
-    for lane in range(_LANES):
-        first, second = lower[lane], upper[lane]
-        lower[lane] = first if first < second else second
-        upper[lane] = first if first > second else second

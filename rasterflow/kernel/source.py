@@ -10,7 +10,11 @@ from functools import cached_property
 from typing import Any
 
 from rasterflow.graph.fingerprint import digest, fingerprint
+from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
+
+LANES = 64
+"""How many pixels' series are sorted side by side."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +52,8 @@ def array_at(word: int, dtype: DType, dimensions: int) -> str:
 def call_kernel(address: int, frame_address: int) -> int:  # noqa: ARG001
     """Runs another kernel. It exists only inside kernels: the compiler supplies its body."""
     raise RuntimeError("call_kernel was called from Python")
+
+
+def order_lanes(lower: Array, upper: Array) -> None:  # noqa: ARG001
+    """Puts the lesser of each of LANES pairs in `lower`. It too exists only inside kernels."""
+    raise RuntimeError("order_lanes was called from Python")
