@@ -19,6 +19,8 @@ Deliver = Callable[[Sequence[int], Rect, Array], None]
 Decode = Callable[[Sequence[int], Rect, Deliver], None]
 """Delivers at least these bands, over the whole of a block."""
 
+LOOK_BACK = 512
+"""How many rows reads can go back up, as one tile of a pass may need several of a series."""
 _NOTHING = Rect(0, 0, 0, 0)
 
 
@@ -115,7 +117,7 @@ class Leftovers:
             self._row = rect.top
             for area in list(self._blocks):
                 gap = max(rect.top - area.bottom, area.top - rect.bottom)
-                if gap >= max(rect.height, area.height):
+                if gap >= LOOK_BACK + area.height:
                     del self._blocks[area]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from rasterflow.execute.blocks import Readers
 from rasterflow.execute.buffers import Buffers
 from rasterflow.execute.instance import Instance
-from rasterflow.execute.leftovers import Deliver
+from rasterflow.execute.leftovers import LOOK_BACK, Deliver
 from rasterflow.execute.linked import Linked
 from rasterflow.execute.room import Room
 from rasterflow.execute.stacks import Stacks, StacksInFile, StacksInMemory, bytes_for
@@ -78,7 +78,7 @@ class SeriesTiles:
         top, left, bottom, right = self._coverage
         touches = np.maximum(top, tile.top) < np.minimum(bottom, tile.bottom)
         touches &= np.maximum(left, tile.left) < np.minimum(right, tile.right)
-        scenes, passed = self._source.scenes, bottom < tile.top - tile.height
+        scenes, passed = self._source.scenes, bottom < tile.top - tile.height - LOOK_BACK
         for number in np.flatnonzero(self._is_in_use & passed):
             self._readers().forget(feed.source for feed in scenes[number].program.all_reads())
         self._is_in_use = (self._is_in_use | touches) & ~passed

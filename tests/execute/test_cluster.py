@@ -49,6 +49,20 @@ def test_statistics_windows_and_warps_give_the_threaded_result(client, path):
     )
 
 
+def test_series_run_on_the_workers(client, tmp_path, monkeypatch):
+    cube = random_image(0, (12, 90, 110))
+    for day, pixels in enumerate(cube, 10):
+        write_raster(
+            tmp_path / f"2024-05-{day}.tif", pixels.filled(0), nodata=0, compress="deflate"
+        )
+    monkeypatch.setattr(cluster, "on_threads", None)
+    text = "stack(s.median(), (s - s.mean()).max(), (s - s.map(mean)).min())"
+    result = rf.expression(text, s=str(tmp_path / "*.tif")).read(scheduler=client, tile_size=32)
+    anomalies = cube - cube.mean(0), cube - cube.mean((1, 2), keepdims=True)
+    expected = [np.ma.median(cube, axis=0), anomalies[0].max(0), anomalies[1].min(0)]
+    assert_same(result, expected, atol=1e-4)
+
+
 def test_a_tif_is_one_file_and_a_vrt_is_written_by_the_workers(
     client, path, tmp_path, cli, monkeypatch
 ):
