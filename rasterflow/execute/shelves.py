@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 
 from rasterflow.execute.blocks import Readers, Shelved
-from rasterflow.execute.crew import Surroundings
+from rasterflow.execute.crew import Crew, Surroundings
 from rasterflow.execute.leftovers import Leftovers
 from rasterflow.execute.room import Room
 from rasterflow.execute.series import SeriesTiles, Workshop
@@ -32,6 +32,8 @@ class Shelves:
         surroundings: Surroundings,
         passes: Sequence[Pass] = (),
     ) -> None:
+        self.crew = Crew(resources.threads, surroundings)
+        """For all the passes: a new thread takes longer to set up PROJ than a small scene takes."""
         self._resources = resources
         self._workshop = Workshop(
             values, Room(resources), Team(resources.threads, surroundings), []
@@ -83,6 +85,7 @@ class Shelves:
             shelf.leftovers.end_pass()
 
     def close(self) -> None:
+        self.crew.close()
         self._workshop.team.close()
         self.end_pass()
 

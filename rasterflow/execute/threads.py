@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
@@ -90,13 +90,17 @@ def _in_order(
     must_wait = any(sink.written_by == "the caller" for sink, _ in sweep.sinks)
     slots = [Buffers() if must_wait else None for _ in range(resources.tiles_in_flight)]
     pending: deque[Future[_Done]] = deque()
-    with closing(Crew(resources.threads, monitor.surroundings)) as crew:
+    crew = sweep.shelves.crew if sweep.shelves else Crew(resources.threads, monitor.surroundings)
+    with ExitStack() as cleanup:
+        cleanup.callback(crew.close)
         for tile, buffers in zip(tiles, itertools.cycle(slots)):
             if len(pending) == len(slots):
                 yield monitor.result(pending.popleft())
             pending.append(crew.submit(partial(workers.work, tile, buffers)))
         while pending:
             yield monitor.result(pending.popleft())
+        if sweep.shelves:  # it is idle, and serves the next pass
+            cleanup.pop_all()
 
 
 def _has_brief_tiles(sweep: Sweep) -> bool:
