@@ -122,12 +122,15 @@ def _side_by_side(
 
 
 def _plot(axes: Axes, line: Line, band: int, colour: str, marker: str, inches: float) -> Line2D:
+    """Where dates crowd, the line fades, so that it does not bury the observations."""
     solid, dotted = _steps(line, band)
-    size = np.clip(45 * inches / len(line.dates), 1.8, 4.5)
-    axes.plot(*dotted.T, color=colour, linestyle=":", linewidth=size / 5, alpha=0.6)
-    return axes.plot(*solid.T, color=colour, linewidth=size / 3.2, marker=marker, markersize=size)[
-        0
-    ]
+    spacing = 72 * inches / len(line.dates)  # in points
+    size, strength = np.clip(spacing / 1.6, 1.8, 4.5), np.clip(spacing / 3, 0.2, 1)
+    ink = {"color": (colour, strength), "linewidth": max(size / 3.2, 0.7)}
+    axes.plot(*dotted.T, linestyle=":", **ink)
+    (drawn,) = axes.plot(*solid.T, marker=marker, markersize=size, **ink)
+    drawn.set(markerfacecolor=colour, markeredgecolor=colour)
+    return drawn
 
 
 def _steps(line: Line, band: int) -> tuple[Array, Array]:
