@@ -44,6 +44,11 @@ def polygons():
     shutil.copy("after.tif", "scene.tif")
     for name in ("park.geojson", "fields.gpkg", "cover.shp"):
         halves(name, **{"class": ["forest", "grassland"]})
+    Path("scenes").mkdir()
+    for name, date in (("before", "2019-06-30"), ("after", "2024-06-30")):
+        shutil.copy(f"{name}.tif", f"scenes/{date}.tif")
+    x, y = rf.open("after.tif").grid.transform @ (20.5, 30.5)
+    Path("plots.csv").write_text(f"name,x,y\nMill,{x},{y}\n")
 
 
 def methods():

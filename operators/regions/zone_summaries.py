@@ -3,6 +3,7 @@
 Memory follows the number of labels, and a merge costs only as much as its smaller side.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -212,8 +213,15 @@ def summarise(
     nodes, summaries = [node for node, _ in bands], tuple(summary for _, summary in bands)
     storage = (label_storage(labels), *(Storage.floating(node.type) for node in nodes))
     summed = tuple(1 + position for position in totals)
-    op = ReduceOp("zones", lambda zones: _Summarise(summaries, zones), storage, totals=summed)
-    return reduce(op, [as_codes(labels), *nodes], outlined)
+    return reduce(_summarising(summaries, storage, summed), [as_codes(labels), *nodes], outlined)
+
+
+@functools.lru_cache(maxsize=64)
+def _summarising(
+    summaries: tuple[Summary, ...], storage: tuple[Storage, ...], totals: tuple[int, ...]
+) -> ReduceOp:
+    """Scenes share one, as each new one has to be fingerprinted."""
+    return ReduceOp("zones", lambda zones: _Summarise(summaries, zones), storage, totals=totals)
 
 
 def zone_rows(labels: Node, zones: Node) -> Bands:
