@@ -15,8 +15,9 @@ from rasterflow.execute import cluster
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.tiling import Tiling
 from rasterflow.recipe.library import SHIPPED
-from tests.helpers import assert_same, random_image, read_raster, write_raster
+from tests.helpers import assert_same, north_up, random_image, read_raster, write_raster
 from tests.recipe.examples import example_inputs
+from tests.vectors import cells, write_features
 
 pytestmark = pytest.mark.xdist_group("cluster")
 RECIPES = [
@@ -157,3 +158,13 @@ def test_a_recipe_gives_the_threaded_result_though_a_worker_is_killed(client, tm
 def test_local_starts_its_own_workers(cli, path):
     code, out, _ = cli("eval", "sum(a[0])", f"a={path}", "--scheduler", "local", "--threads", "1")
     assert (code, int(out)) == (0, read_raster(path)[0].sum())
+
+
+def test_a_series_by_zone_is_as_on_threads_though_most_tiles_are_skipped(client, path, tmp_path):
+    far = write_raster(tmp_path / "b.tif", np.ones((2, 9, 9), "uint16"), transform=north_up(left=0))
+    scenes = rf.Collection([path, far], dates=["2024-01-01", "2024-02-01"])
+    zones = write_features(tmp_path / "z.gpkg", [cells(30, 30, 40, 35), cells(100, 80, 101, 81)])
+    table = rf.zonal_table(scenes, zones)
+    rows = table.compute(scheduler=client, tile_size=32)
+    assert [row["pixels"] for row in rows] == [50, 0, 1, 0]
+    assert rows == rf.zonal_table(scenes, zones).compute(tile_size=32)
