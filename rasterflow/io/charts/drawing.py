@@ -25,6 +25,9 @@ _MOST_ACROSS = 6
 _PANEL_WIDTH, _PANEL_HEIGHT, _GUTTER = 3.2, 1.4, 0.3  # inches, as are the next
 _MARGIN, _HEADING, _FOOT = 1.0, 0.6, 0.5
 _LONG_GAP = 4.5  # times the median interval
+# For ticks that are years, months, days, hours, minutes and seconds, and for the note below them.
+_DATE_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_DATE_CONTEXTS = ["", "%Y", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
 _DOTS_PER_INCH = 130
 _GREY = "0.4"
 
@@ -168,8 +171,10 @@ def _dress(axes: Axes, limits: dict[str, tuple[float, float]], *, is_small: bool
     axes.set(**limits)
     locator = AutoDateLocator("UTC", minticks=2 if is_small else 4, maxticks=6 if is_small else 14)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, "UTC"))  # type: ignore[no-untyped-call]
+    formatter = ConciseDateFormatter(locator, "UTC", _DATE_FORMATS, _DATE_CONTEXTS)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(formatter)
+    axes.xaxis.get_offset_text().set_fontsize(8)
     axes.yaxis.set_major_locator(MaxNLocator(4 if is_small else 7, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     axes.grid(visible=True, color="0.92")
     axes.spines[["top", "right"]].set_visible(False)

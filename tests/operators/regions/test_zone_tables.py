@@ -141,3 +141,13 @@ def test_masked_polygons_are_only_pixels(tmp_path, image):
     assert columns(rf.zonal_table(image, zones), "label", "sum") == [(2, 7)]
     with pytest.raises(rf.ArgumentError, match="Mask the image"):
         rf.zonal_table(image, zones, weighted=True)
+
+
+def test_hectares_cover_every_pixel_of_classes_in_another_crs(tmp_path):
+    ones = np.ones((30, 30), "uint8")
+    corner = transform_geom(UTM, "EPSG:32632", shapely.Point(5e5, 5e6))["coordinates"]
+    place = {"crs": "EPSG:32632", "transform": north_up(10, *corner)}
+    classes = write_raster(tmp_path / "classes.tif", ones, **place)
+    table = rf.zonal_table(write_raster(tmp_path / "a.tif", ones), classes)
+    scale = 0.9996 * (1 + ((corner[0] - 5e5) / 6.38e6) ** 2 / 2)  # UTM's, far from its meridian
+    assert columns(table, "pixels", "hectares") == [(900, pytest.approx(9 / scale**2, rel=1e-4))]
