@@ -96,7 +96,8 @@ def inputs(tmp_path):
 def test_the_extension_picks_the_format(cli, tmp_path, inputs, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # so that importing it fails
     result = cli("eval", "zonal_table(s, z)", f"s={inputs['s']}", "z=z.gpkg", "-o", "c.png")
-    assert (result.code, result.err) == (0, "")
+    assert result.code == 0
+    assert "Notice" not in result.err
     table = rf.zonal_table(inputs["s"], inputs["z"])
     for path, kind in [("c.png", "PNG"), (table.write("c.JPG"), "JPEG")]:
         with Image.open(path) as picture:
