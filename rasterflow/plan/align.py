@@ -9,7 +9,7 @@
 | a window, a statistic, a region, an output | the one on which its inputs meet |
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from rasterflow.errors import GridError, NoOverlapError
 from rasterflow.graph.kinds import ReduceOp, RegionOp, Union, WarpOp
@@ -35,7 +35,10 @@ _NOT_TERRAIN_CORRECTED = {
 class Aligner:
     """Rewrites the graph under some roots into one whose pixels all have a place."""
 
-    def __init__(self, roots: Sequence[Node], alignment: Alignment) -> None:
+    def __init__(
+        self, roots: Sequence[Node], alignment: Alignment, *, deferred: Container[Node] = ()
+    ) -> None:
+        """Roots that are `deferred` are not placed, and cannot fail, until `image` gets them."""
         self._alignment = alignment
         self.notices: list[str] = []
         self._bounds = _bounds_as_grid(roots, alignment)
@@ -50,12 +53,13 @@ class Aligner:
         if alignment.like:  # first, as every other node's rule depends on it
             self._place(alignment.like)
             self._chosen_grid = self._common_grid(alignment.like)
-        self._place(roots)
+        self._place([root for root in roots if root not in deferred])
 
     def image(
         self, bands: Sequence[Node], grid: Grid | None = None
     ) -> tuple[Grid, tuple[Node, ...]]:
         """The grid of an output, and its bands on that grid. One that is given is only cut."""
+        self._place(bands)
         grid = grid or self._common_grid([*self._alignment.like, *bands])
         return self._within_bounds(grid, bands)
 

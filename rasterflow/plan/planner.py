@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rasterflow.errors import ArgumentError
+from rasterflow.errors import ArgumentError, NoOverlapError
 from rasterflow.graph.leaves import Known
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.storage import Storage
@@ -33,6 +33,8 @@ class Plan(NamedTuple):
     """Each wanted value, and the node that computes it."""
     steps: list[Step]
     notices: list[str]
+    misses: dict[str, NoOverlapError]
+    """Scenes that have no output, as their inputs lie apart."""
 
 
 def make_plan(
@@ -44,13 +46,21 @@ def make_plan(
     spills: bool = True,
 ) -> Plan:
     """`known` has the results of reductions in earlier runs, which then need no pass."""
-    aligner = Aligner([*(b for image in images.values() for b in image.bands), *values], alignment)
+    roots = [*(band for image in images.values() for band in image.bands), *values]
+    of_a_scene = {b for i in images.values() if i.scene is not None for b in i.bands if b.spatial}
+    aligner = Aligner(roots, alignment, deferred=of_a_scene)
     recalled = _recaller(known or {})
-    outputs = {}
+    outputs, misses = {}, {}
     of_scenes: list[list[str]] = []
     for name, image in images.items():
         earlier = len(aligner.notices)
-        grid, bands = aligner.image(image.bands, image.grid)
+        try:
+            grid, bands = aligner.image(image.bands, image.grid)
+        except NoOverlapError as error:
+            if image.scene is None or image.grid:
+                raise
+            misses[name] = error
+            continue
         if image.scene is not None:
             of_scenes.append(aligner.notices[earlier:])
             del aligner.notices[earlier:]
@@ -59,7 +69,7 @@ def make_plan(
     aligned = {node: recalled(aligner.value(node)) for node in values}
     steps = schedule(list(outputs.values()), list(aligned.values()), spills=spills)
     aligner.notice_briefly(of_scenes)
-    return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)))
+    return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)), misses)
 
 
 def _recaller(known: Mapping[Node, Any]) -> Callable[[Node], Node]:
