@@ -40,6 +40,12 @@ def landsat(folder):
     return products.landsat(Path(folder), **bands, QA=[[21824, 22280]])
 
 
+def command_line():
+    Path("dated").mkdir()
+    for day, nir in (("2024-06-10", 0.3), ("2024-07-12", 0.4)):
+        write_raster(f"dated/{day}.tif", np.float32([[[0.1]], [[nir]]]), names=["red", "nir"])
+
+
 def polygons():
     shutil.copy("after.tif", "scene.tif")
     for name in ("park.geojson", "fields.gpkg", "cover.shp"):
@@ -115,5 +121,15 @@ def web_map():
 
 MAKERS = {
     f"{maker.__name__.replace('_', '-')}.md": maker
-    for maker in (polygons, methods, language, catalogues, sensors, registration, hires, web_map)
+    for maker in (
+        command_line,
+        polygons,
+        methods,
+        language,
+        catalogues,
+        sensors,
+        registration,
+        hires,
+        web_map,
+    )
 }

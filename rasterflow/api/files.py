@@ -64,17 +64,14 @@ def write_images(
     return values
 
 
-def write_cube(
-    job: Job, targets: Mapping[str, Path], staging: Staging, provenance: Mapping[str, Any]
-) -> dict[str, Any]:
+def write_cube(job: Job, target: Path, staging: Staging, provenance: Mapping[str, Any]) -> None:
     """Run a job whose one result, an image or a collection, goes to a draft of a cube."""
     from rasterflow.io.raster.cube_sink import Cube
 
-    ((first, target),) = targets.items()
-    layout = _layout(job, job.plan.outputs[first], as_tags(provenance))
+    layout = _layout(job, next(iter(job.plan.outputs.values())), as_tags(provenance))
     scenes = [scene for each in job.collections.values() for scene in each.values()]
     with Cube(staging.draft_of(target), target, layout, scenes) as cube:
-        return job.run(lambda output, tiling: cube.layer(output.scene, tiling.shape))
+        job.run(lambda output, tiling: cube.layer(output.scene, tiling.shape))
 
 
 def _creation_options(job: Job, name: str) -> dict[str, str]:

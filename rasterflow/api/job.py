@@ -79,6 +79,8 @@ class Job:
             spills = settings.scheduler is None
             self.plan = make_plan(wanted, values, settings.alignment, remembered, spills=spills)
             check_cost(self.plan.steps, settings.limits, settings.resources)
+        for scenes_by_output in self.collections.values():
+            self._leave_out_misses(scenes_by_output)
 
     def explain(self, *, graphviz: bool = False) -> str:
         from rasterflow.plan.explain import explain
@@ -118,6 +120,19 @@ class Job:
         for name, scenes in self.collections.items():
             results[name] = _cube([sinks.pop(output) for output in scenes])
         return results | {name: sink.result() for name, sink in sinks.items()}
+
+    def _leave_out_misses(self, scenes: dict[str, Scene]) -> None:
+        """Scenes differ in footprint, so it is an error only if all miss the other inputs."""
+        missed = [output for output in scenes if output in self.plan.misses]
+        if len(missed) == len(scenes):
+            raise self.plan.misses[missed[0]]
+        if missed:
+            self.plan.notices.append(
+                f"Left out: {len(missed):,} of {len(scenes):,} scenes, which have no overlap with "
+                f"the other inputs. The first is {scenes[missed[0]].label}."
+            )
+        for output in missed:
+            del scenes[output], self.images[output]
 
     def _scheduler(self) -> AbstractContextManager[Scheduler]:
         if self.settings.scheduler is None:

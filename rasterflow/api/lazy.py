@@ -25,7 +25,7 @@ from rasterflow.grid.rect import Rect
 from rasterflow.io.locations import as_path
 from rasterflow.io.opening import locate
 from rasterflow.io.output_formats import check_suffix, is_cube
-from rasterflow.io.output_names import scene_files
+from rasterflow.io.output_names import check_no_field, scene_files
 from rasterflow.io.staging import Staging
 
 RESULT = "the result"
@@ -64,6 +64,8 @@ class Lazy:
         if job.collections and not as_cubes:
             folder, names = scene_files(os.fspath(path), list(job.collections[RESULT].values()))
             target = folder
+        elif job.collections:
+            check_no_field(target)
         if not job.images:
             check_suffix(target, VALUE_SUFFIXES, "a number or a table")
         origin = self._origin if self._origin.work else as_expression(piece_of(self))
@@ -71,11 +73,14 @@ class Lazy:
         overwrite = get("overwrite", False)
         with Staging(folder, names, inputs, overwrite=overwrite) as staging:
             provenance = record(origin, options, settings)
-            targets = dict(zip(job.images, map(folder.joinpath, names), strict=False))
-            write = write_cube if as_cubes else write_images
-            values = write(job, targets, staging, provenance)
-            if not job.images:
-                write_value(values[RESULT], staging.drafts / target.name, provenance)
+            if as_cubes:
+                write_cube(job, target, staging, provenance)
+            elif job.images:
+                targets = dict(zip(job.images, map(folder.joinpath, names), strict=True))
+                write_images(job, targets, staging, provenance)
+            else:
+                values = write_images(job, {}, staging, provenance)
+                write_value(values[RESULT], staging.draft_of(target), provenance)
         return target
 
     def __copy__(self) -> Self:

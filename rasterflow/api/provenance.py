@@ -26,7 +26,6 @@ FORMAT_VERSION = 1
 
 _PIECES = {False: (32, 64 << 10), True: (4, 4 << 10)}  # how many and how long, by briefness
 _MANY_FILES = 64  # whose fingerprints are brief, or they would take longer than the work
-_FEW_FILES = 32
 
 
 def record(origin: Origin, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
@@ -63,9 +62,9 @@ class SceneRecords:
         brief, files = dict(described), described["files"]
         if "made_by" in brief:
             brief["made_by"] = self._work(brief["made_by"], own)
-        if len(brief["paths"]) > _FEW_FILES:
+        if len(brief["paths"]) > _MANY_FILES:
             brief["paths"] = []
-        if len(files) > _FEW_FILES:
+        if len(files) > _MANY_FILES:
             if id(files) not in self._indexes:
                 digest = hashlib.sha256("".join(file["digest"] for file in files).encode())
                 whole = {"count": len(files), "digest": digest.hexdigest()}

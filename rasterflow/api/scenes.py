@@ -43,8 +43,11 @@ def stacked(scenes: Collection) -> Collection:
 
 def as_table(statistics: Collection) -> LazyTable:
     """A row for each scene, with its date and a column for each band."""
+    from rasterflow.operators.series.zone_series import _iso_texts
+
     scenes = stacked(statistics).scenes
-    keys: dict[str, list[Cell]] = {"date": [str(s.date) if s.date else None for s in scenes]}
+    dates = iter(_iso_texts([moment for scene in scenes if (moment := scene.moment)]))
+    keys: dict[str, list[Cell]] = {"date": [next(dates) if s.date else None for s in scenes]}
     if None in keys["date"]:
         keys["scene"] = [scene.label for scene in scenes]
     columns = distinct_names([*keys, *scenes[0].image().display_names])

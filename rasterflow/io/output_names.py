@@ -35,6 +35,14 @@ def scene_files(path: str, scenes: Sequence[Scene]) -> tuple[Path, list[str]]:
     return folder, files
 
 
+def check_no_field(cube: Path) -> None:
+    if field := _FIELD.search(cube.as_posix()):
+        raise OutputError(
+            f"A cube holds every date, so its name cannot have {field[0]}.",
+            "Remove that, or end the name with .tif for a file a date.",
+        )
+
+
 def plain_name(text: str, allowed: str = "") -> str:
     """Letters, digits, underscores and the `allowed` marks, within any file system's limit."""
     name = re.sub(rf"[^\w{re.escape(allowed)}]+", "_", unicodedata.normalize("NFC", text))

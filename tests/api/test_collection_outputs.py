@@ -96,6 +96,7 @@ def test_the_files_open_again_as_the_same_collection(cli, pixels, output, first)
         ("out/{date:%Y}.tif", "3 scenes would all be written to 2024.tif"),
         ("out/{date}/../../a.tif", "leads out of the folder"),
         ("out/{date}.csv", "picks no format"),
+        ("out/{date}.nc", "A cube holds every date"),
         ("in/{name}.tif", "is one of the inputs"),
     ],
 )
@@ -165,14 +166,25 @@ def test_a_scene_outside_the_bounds_is_masked(scenes, pixels):
     np.testing.assert_array_equal(written, on_union(pixels)[..., :15])
 
 
+def test_a_scene_that_misses_another_input_is_left_out(cli, pixels):
+    write_raster("west.tif", np.ones((20, 15), "float32"))
+    result = cli("eval", "s + a", "s=in/*.tif", "a=west.tif", "-o", "out")
+    assert "Left out: 1 of 3 scenes" in result.err
+    assert files_in("out") == ["2024-05-01.tif", "2024-06-01.tif"]
+    np.testing.assert_array_equal(read_raster("out/2024-06-01.tif"), pixels[1, ..., :5] + 1)
+    write_raster("far.tif", np.ones((20, 15), "float32"), transform=north_up(left=0))
+    result = cli("eval", "s + a", "s=in/*.tif", "a=far.tif", "-o", "none")
+    assert (result.code, "no overlap" in result.err) == (2, True)
+
+
 def test_a_file_names_its_own_inputs_among_many(tmp_path):
-    days = [datetime.date(2024, 1, 1) + datetime.timedelta(at) for at in range(40)]
+    days = [datetime.date(2024, 1, 1) + datetime.timedelta(at) for at in range(70)]
     files = [write_raster(tmp_path / f"{day}.tif", np.ones((2, 2), "float32")) for day in days]
     rf.Collection(tmp_path / "*.tif").write(tmp_path / "out")
     with rasterio.open(tmp_path / "out/2024-01-05.tif") as written:
         (described,) = json.loads(written.tags()["RASTERFLOW"])["inputs"].values()
     assert [file["path"] for file in described["files"]] == [str(files[4])]
-    assert described["all_files"]["count"] == 40
+    assert described["all_files"]["count"] == 70
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on open files")
@@ -229,6 +241,12 @@ def test_numbers_are_a_table_by_date(cli, pixels):
     ]
     assert cli("eval", "s.map(mean)", "s=in/*.tif", "-o", "means.csv").code == 0
     assert Path("means.csv").read_text().startswith("date,red,nir\n2024-05-01,")
+
+
+def test_a_table_has_times_if_a_day_has_several(scenes):
+    moments = ["2024-05-01T08:00:00Z", "2024-05-01T10:30:05Z", "2024-05-02T00:00:00Z"]
+    rows = rf.Collection(list(scenes), dates=moments).map(rf.mean).compute()
+    assert [row["date"] for row in rows] == moments
 
 
 def test_a_row_is_blank_outside_the_bounds_and_labelled_if_undated(scenes):

@@ -44,17 +44,17 @@ def cube_header(layout: Layout, scenes: Sequence[Scene]) -> CubeHeader:
     coordinates = ({"time": _time(scenes)} if scenes else {}) | _placement(grid)
     sizes = {name: len(each.values) for name, each in coordinates.items() if each.dimensions}
     labels = display_names(layout.names)
-    plain = (plain_name(label) or "unnamed" for label in (*labels, *properties))
+    # A property is still found without its STAC extension, and a colon is no part of a name.
+    short = (name.rpartition(":")[2] for name in properties)
+    plain = (plain_name(label) or "unnamed" for label in (*labels, *short))
     names = distinct_names([*_RESERVED, *plain])[len(_RESERVED) :]
-    mapping = {"grid_mapping": _MAPPING} if _MAPPING in coordinates else {}
-    bands = {n: {"long_name": label, **mapping} for n, label in zip(names, labels, strict=False)}
     for name, (label, values) in zip(names[len(labels) :], properties.items(), strict=True):
         coordinates[name] = Coordinate(("time",), values, {"long_name": label})
-    # These are named for the whole file: on a band, they would make GDAL doubt its x and y.
-    auxiliary = " ".join(name for name in coordinates if name not in sizes)
-    attributes = {"Conventions": "CF-1.9", **layout.tags}
-    attributes |= {"coordinates": auxiliary} if auxiliary else {}
-    return CubeHeader(sizes, bands, coordinates, attributes)
+    links = {"grid_mapping": _MAPPING} if _MAPPING in coordinates else {}
+    if auxiliary := [name for name in coordinates if name not in sizes]:
+        links["coordinates"] = " ".join(auxiliary)
+    bands = {n: {"long_name": label, **links} for n, label in zip(names, labels, strict=False)}
+    return CubeHeader(sizes, bands, coordinates, {"Conventions": "CF-1.9", **layout.tags})
 
 
 def _time(scenes: Sequence[Scene]) -> Coordinate:

@@ -12,7 +12,7 @@ from affine import Affine
 
 import rasterflow as rf
 from rasterflow.graph.collection import Collection
-from tests.helpers import UTM, north_up, write_raster
+from tests.helpers import UTM, as_nan, north_up, write_raster
 
 MOMENTS = ["1969-05-01T10:30:05", "2024-06-01T00:00:00", "2024-07-01T23:59:59.25"]
 PIXELS = np.arange(3 * 2 * 40 * 50, dtype="float32").reshape(3, 2, 40, 50)
@@ -76,9 +76,22 @@ def test_names_are_made_safe_and_properties_lie_along_time(cube):
             "a_b": "../a b",
             "time_2": "time",
         }
-        np.testing.assert_array_equal(read.coords["eo_cloud_cover"], [2.5, np.nan, np.nan])
+        np.testing.assert_array_equal(read.coords["cloud_cover"], [2.5, np.nan, np.nan])
         assert read.coords["platform"].values.tolist() == ["é", "", ""]
         assert read.coords["x_2"].values.tolist() == [0, 1, 2]
+    with in_gdal(cube, "a_b") as read:
+        assert (read.crs, read.transform) == (UTM, north_up())
+    assert len(rf.Collection(cube).filter("cloud_cover", below=5, missing="drop")) == 1
+
+
+def test_a_cube_opens_again_as_the_same_collection(cube):
+    scenes = collection()
+    again = rf.Collection(scenes.write(cube))
+    assert [f"{each:%Y-%m-%dT%H:%M:%S}" for each in again._value.moments()] == [
+        m[:19] for m in MOMENTS
+    ]
+    assert again[0].grid == scenes[0].grid
+    np.testing.assert_array_equal(as_nan(again[["red", "nir"]].read()), PIXELS)
 
 
 def test_a_cube_is_replaced_whole_or_not_at_all(cube):
