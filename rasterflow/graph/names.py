@@ -41,6 +41,7 @@ def common_name(name: str) -> str | None:
     return _aliases(name).common
 
 
+@lru_cache(maxsize=4096)
 def are_synonyms(first: str, second: str) -> bool:
     return len({_PLAINER.get(word, word) for word in map(_plain, (first, second))}) == 1
 

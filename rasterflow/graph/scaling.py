@@ -1,5 +1,8 @@
 """Stored numbers times a scale, plus an offset."""
 
+from functools import lru_cache
+
+from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import pixel
 from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.node import Node
@@ -12,7 +15,13 @@ def scaled(stored: Node, scale: float, offset: float) -> Node:
     if (scale, offset) == (1, 0):
         return stored
     is_fine = stored.type.is_integer and abs(offset) > abs(scale) * _FLOAT32_STEPS
-    return pixel(_SCALE_FINELY if is_fine else _SCALE, stored, scale, offset).nodes[0]
+    return pixel(_SCALE_FINELY if is_fine else _SCALE, stored, *_line(scale, offset)).nodes[0]
+
+
+@lru_cache(maxsize=256, typed=True)
+def _line(scale: float, offset: float) -> tuple[Bands, Bands]:
+    """Thousands of scenes have the same one."""
+    return Bands.of(scale), Bands.of(offset)
 
 
 def _linear(stored: float, scale: float, offset: float) -> float:

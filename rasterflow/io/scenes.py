@@ -20,6 +20,7 @@ from rasterflow.io.gdal import public_name
 from rasterflow.io.locations import Location, absolute_name
 from rasterflow.io.opening import locate, open_image, selected
 from rasterflow.io.products.assembly import assemble
+from rasterflow.io.products.description import Description
 from rasterflow.io.products.file_names import NamedScene, scenes_among
 from rasterflow.io.products.product import describe_named, describe_product, is_product
 from rasterflow.io.products.stac_documents import is_stac_file, is_stac_object, items_in
@@ -75,7 +76,7 @@ def of_values(values: Sequence[Any], *, are_dated: bool) -> list[Scene]:
         return of_items(sources, Selectors())
     places = [place for place, skip in zip(locations, is_stac, strict=True) if place and not skip]
     firsts = [place.files[0] for place in places]
-    openers = [functools.partial(open_image, place.absolute()) for place in places]
+    openers = [functools.partial(_opened_at, place.absolute()) for place in places]
     dates = [FileDate()] * len(places) if are_dated else date_files(firsts)
     from_files = iter(_dated_files(firsts, openers, dates))
     scenes: list[Scene] = []
@@ -110,9 +111,16 @@ def _scene(label: str, opener: Callable[[], Bands], moment: datetime | None, ori
     return scene._replace(date=moment.date(), time=moment.time()) if moment else scene
 
 
-def _opened(file: str, selectors: Selectors) -> Bands:
+def _opened(file: str, selectors: Selectors, product: Description | None) -> Bands:
+    if product:
+        return selected(assemble(product), selectors)
     words = list(selectors.names)  # naming a band says that it is data
     return selected(open_image(Location([file], words or None)), selectors)
+
+
+def _opened_at(place: Location, product: Description | None) -> Bands:
+    is_plain = len(place.files) == 1 and not place.band_names
+    return _opened(place.files[0], Selectors(), product) if is_plain else open_image(place)
 
 
 def _in_memory(value: Any, number: int) -> Scene:
@@ -129,19 +137,23 @@ def _in_memory(value: Any, number: int) -> Scene:
 
 
 def _dated_files(
-    files: Sequence[str], openers: Sequence[Callable[[], Bands]], dates: Sequence[FileDate]
+    files: Sequence[str],
+    openers: Sequence[Callable[[Description | None], Bands]],
+    dates: Sequence[FileDate],
 ) -> list[Scene]:
     """A product's metadata has the time of day, and yields only to another day in the name."""
     scenes, used = [], []
     for file, opener, named in zip(files, openers, dates, strict=True):
-        product = describe_product(file) if is_product(file) else None
+        product = describe_product(absolute_name(file)) if is_product(file) else None
         date = named
         if product and product.moment:
             is_renamed = (
                 named.is_own_day and named.moment and named.moment.date() != product.moment.date()
             )
             date = named if is_renamed else FileDate(product.moment, product.origin)
-        scene = _scene(public_name(file), opener, date.moment, date.origin)
+        scene = _scene(
+            public_name(file), functools.partial(opener, product), date.moment, date.origin
+        )
         properties = {**_named_properties(file), **(product.properties if product else {})}
         scenes.append(scene._replace(properties=properties, files=[file]))
         used.append(date)

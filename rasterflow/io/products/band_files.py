@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +51,11 @@ class BandFile(Source):
         files: Sequence[str] = listed.names[:1] if folder is None else ()
         name = listed.names[0]
         version = os.path.abspath(self.label) if folder else f"{name} {file_version(name)}"
-        if listed.dtype is None:
-            with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError):
+            if folder and listed.dtype and _is_local_jpeg2000(self._name):  # slow to open
+                files, self.label = [self._name], self._name
+                version = f"{os.path.abspath(self._name)} {file_version(self._name)}"
+            elif folder or listed.dtype is None:
                 held = list(map(_with_fill, self._file.bands, self._fills))
                 files, version, self.label = self._file.files, self._file.token, self._file.label
         described_in = metadata_file or listed.item_file
@@ -111,10 +114,13 @@ class BandFile(Source):
         return reader if is_alike else _Converting(reader, held, wanted, self._fills, self.label)
 
     @cached_property
+    def _name(self) -> str:
+        return _located(self._listed, self._metadata) if self._metadata else self._listed.names[0]
+
+    @cached_property
     def _file(self) -> RasterFile:
         listed = self._listed
-        name = _located(listed, self._metadata) if self._metadata else listed.names[0]
-        file = listed.opened or RasterFile.open(name, len(listed.bands))
+        file = listed.opened or RasterFile.open(self._name, len(listed.bands))
         if len(file.bands) != len(listed.bands):
             raise InputError(
                 f"{file.label} has {len(file.bands)} bands, but its metadata lists "
@@ -141,6 +147,11 @@ def with_usable_auxiliaries(image: Bands) -> Bands:
     return Bands(
         [b._replace(aside=usable, facts={**b.facts, "has_qa": has_qa}) for b in image.bands]
     )
+
+
+def _is_local_jpeg2000(name: str) -> bool:
+    """It cannot hold floats, so it has not been converted since its product was made."""
+    return name.lower().endswith(".jp2") and os.path.isfile(name)
 
 
 def _check_inside_folder(listed: ProductFile, metadata: Path) -> None:
@@ -178,6 +189,7 @@ def _found(place: Path, name: str) -> Path | None:
     return place if is_file(place) else None
 
 
+@lru_cache(maxsize=64)
 def _band_of_type(dtype: str, fill: float | None) -> SourceBand:
     """With no fill, a marker is kept spare in case the file has a nodata value of its own."""
     return describe_band(np.dtype(dtype), fill, has_mask=True)

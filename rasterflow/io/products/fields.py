@@ -4,8 +4,10 @@ import contextlib
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.parsers import expat
@@ -56,7 +58,14 @@ class Fields:
         return Fields(self.path, [field for field in self.fields if field.group in wanted])
 
     def every(self, key: str) -> list[str]:
-        return list(dict.fromkeys(field.value for field in self.fields if field.key == key.upper()))
+        return list(self._values.get(key.upper(), ()))
+
+    @cached_property
+    def _values(self) -> dict[str, dict[str, None]]:
+        found: dict[str, dict[str, None]] = defaultdict(dict)
+        for _, key, value in self.fields:
+            found[key][value] = None
+        return found
 
     def __contains__(self, key: str) -> bool:
         return bool(self.every(key))
@@ -116,10 +125,10 @@ def _from_lines(text: str) -> Iterator[Field]:
     """Landsat's MTL and Maxar's IMD. Lines with no `=`, such as a title, say nothing."""
     groups: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
-        key, equals, value = (part.strip() for part in line.partition("="))
+        key, equals, value = line.strip().partition("=")
         if not equals or key.startswith(("#", "/*")):
             continue
-        key, value = key.upper(), value.rstrip(";").strip().strip("\"'“”").strip()
+        key, value = key.strip().upper(), value.rstrip(";").strip().strip("\"'“”").strip()
         if key in ("GROUP", "BEGIN_GROUP"):
             groups.append(value.upper())
         elif key != "END_GROUP":

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from rasterflow.graph.name_dates import moments_in
 from rasterflow.graph.scene_ids import properties_in
-from rasterflow.io.gdal import public_name
 from rasterflow.io.products.description import (
     Description,
     ProductBand,
@@ -61,7 +60,8 @@ def _copies(found: _Found) -> list[_Found]:
 
 
 def base_name(file: str) -> str:
-    return Path(public_name(file)).name
+    path = file.partition("?")[0].partition("#")[0] if "://" in file else file
+    return path.rpartition("/")[2].rpartition("\\")[2]
 
 
 def describe_scene(scene: NamedScene) -> Description:

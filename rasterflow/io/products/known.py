@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -26,8 +26,7 @@ class Sensor(NamedTuple):
 
     def band(self, word: str) -> str | None:
         """The band that has this code or common name. B04 is B4."""
-        wanted = plain_code(word)
-        return next((name for name in self.names if wanted in name.casefold().split()), None)
+        return _band_among((*self.bands, *self.auxiliary), word)
 
     def irradiance(self, satellite: str, name: str) -> float | None:
         return dict(zip(self.names, self.esun.get(satellite, ()), strict=False)).get(name) or None
@@ -58,13 +57,16 @@ class Rule(NamedTuple):
     """It holds even against an offset that the item declares."""
     notice: str = ""
 
-    def holds(self, properties: Mapping[str, Any], file: str) -> bool:
+    def covers(self, file: str) -> bool:
+        return bool(_match(self.files, file))
+
+    def holds(self, properties: Mapping[str, Any]) -> bool:
         tests = (
             [properties.get(key) is value for key, value in self.equal.items()],
             [_number(properties.get(key)) >= least for key, least in self.at_least.items()],
             [bool(_match(pattern, properties.get(key))) for key, pattern in self.matches.items()],
         )
-        return bool(_match(self.files, file)) and all(any(each) for each in tests if each)
+        return all(any(each) for each in tests if each)
 
 
 class Product(NamedTuple):
@@ -134,13 +136,19 @@ def product_of_item(properties: Mapping[str, Any], files: Sequence[str]) -> Reco
         by_property = (
             _match(pattern, properties.get(key)) for key, pattern in product.item.items()
         )
-        by_file = (product.file_parts(name) for name in files)
+        by_file = (product.file_parts(name) for name in files if product.file)
         # A mask alone, which several products share, decides nothing.
         by_band = (parts for parts in by_file if parts and not product.layer(parts.get("band", "")))
         for parts in (*by_band, *by_property):
             if parts and (sensor := product.sensor(parts.get("scene", ""))):
                 return Recognised(product, sensor, parts)
     return None
+
+
+@lru_cache(maxsize=4096)
+def _band_among(names: tuple[str, ...], word: str) -> str | None:
+    wanted = plain_code(word)
+    return next((name for name in names if wanted in name.casefold().split()), None)
 
 
 def plain_code(word: str) -> str:
@@ -165,8 +173,13 @@ def _table() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("sensors.toml").read_text(encoding="utf-8"))
 
 
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE)
+
+
 def _match(pattern: str, value: object) -> dict[str, str] | None:
-    match = re.fullmatch(pattern, value, re.IGNORECASE) if isinstance(value, str) else None
+    match = _compiled(pattern).fullmatch(value) if isinstance(value, str) else None
     return match and {"": match[0], **{k: v for k, v in match.groupdict().items() if v}}
 
 

@@ -5,7 +5,7 @@ The readers are imported late, so that a plain file starts without them.
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -149,10 +149,14 @@ def _metadata_in(folder: Path) -> list[Path]:
     return list({path.with_suffix(""): path for path in found}.values())
 
 
-def _named_scenes_in(folder: Path) -> list["NamedScene"]:
-    files = [str(path.absolute()) for path in _files_in(folder) if _DATED.search(path.name)]
-    if not files:
-        return []
+def _named_scenes_in(folder: Path) -> Sequence["NamedScene"]:
+    files = [path for path in _files_in(folder.absolute()) if _DATED.search(path.name)]
+    return _scenes_among(tuple(map(str, files))) if files else ()
+
+
+@lru_cache(maxsize=4096)
+def _scenes_among(files: tuple[str, ...]) -> Sequence["NamedScene"]:
+    """Remembered, as a folder is asked whether it is a product before it is described."""
     from rasterflow.io.products.file_names import scenes_among
 
     return scenes_among(files)

@@ -29,11 +29,12 @@ def describe_sentinel2(fields: Fields) -> Description:
         if code in images:
             line = (1 / quantum, offsets[_BAND_IDS.index(code)] / quantum)
             band = ProductBand(name, {"reflectance": line}, name in sensor.auxiliary, *line)
-            files.append(ProductFile(_places(images[code]), [band]))
+            files.append(ProductFile(_places(images[code]), [band], dtype="uint16"))
     if not files:
         raise fields.fault("names no band file")
     if "SCL" in images:
-        files.append(layer_file(layer_named("SCL"), _places(images["SCL"])))
+        layer = layer_named("SCL")
+        files.append(layer_file(layer, _places(images["SCL"]))._replace(dtype=layer.dtype))
     title = f"Sentinel-2 {'L2A' if is_surface else 'L1C'}"
     properties = properties_in(*fields.every("PRODUCT_URI"), files[0].names[0])
     properties |= fields.numbers(_PROPERTIES)

@@ -10,7 +10,8 @@ from urllib.parse import unquote, urljoin
 from urllib.request import url2pathname
 
 from rasterflow.errors import InputError
-from rasterflow.io.gdal import is_gdal_name, public_name
+from rasterflow.io.gdal import is_gdal_name
+from rasterflow.io.products.file_names import base_name
 from rasterflow.io.products.stac_documents import Item, links_of
 
 _RASTER_TYPES = ("image/tiff", "image/jp2", "image/vnd.stac.geotiff", "image/geotiff")
@@ -18,6 +19,7 @@ _PICTURE_ROLES = {"thumbnail", "overview", "visual", "metadata"}
 _PICTURE_KEY = re.compile(r"(visual|TCI|preview|thumbnail|browse|overview)(\W|_|$)", re.IGNORECASE)
 _BAND_LISTS = ("eo:bands", "raster:bands", "bands")
 _DTYPES = {"uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"}
+_BAND_FIELDS = ("scale", "offset", "nodata", "name", "data_type")
 _INHERITED = ("raster:scale", "raster:offset", "nodata", "raster:nodata", "data_type")
 
 
@@ -41,14 +43,11 @@ class Asset(NamedTuple):
     is_raster: bool
     is_picture: bool
     pixel_size: float
+    file_name: str
 
     @property
     def is_data(self) -> bool:
         return self.is_raster and not self.is_picture
-
-    @property
-    def file_name(self) -> str:
-        return re.split(r"[/\\]", public_name(self.href))[-1]
 
 
 def assets_of(item: Item) -> list[Asset]:
@@ -74,11 +73,13 @@ def _asset(key: str, fields: Mapping[str, Any], defaults: Mapping[str, Any], ite
         for index in range(count or 1)
     ]
     href = _resolved(fields["href"], item)
-    is_tiff = public_name(href).lower().endswith((".tif", ".tiff"))
+    file_name = base_name(href)
+    is_tiff = file_name.lower().endswith((".tif", ".tiff"))
     is_raster = is_tiff or (fields.get("type") or "").startswith(_RASTER_TYPES)
     is_picture = _PICTURE_ROLES & set(fields.get("roles") or ()) or _PICTURE_KEY.match(key)
     size = fields.get("gsd") or (fields.get("proj:transform") or [math.inf])[0]
-    return Asset(key, href, bands, bool(count), is_raster, bool(is_picture), abs(float(size)))
+    size = abs(float(size))
+    return Asset(key, href, bands, bool(count), is_raster, bool(is_picture), size, file_name)
 
 
 def _band(key: str, *levels: Mapping[str, Any] | None) -> DeclaredBand:
@@ -87,7 +88,7 @@ def _band(key: str, *levels: Mapping[str, Any] | None) -> DeclaredBand:
         name.rpartition(":")[2]: value
         for level in levels
         for name, value in (level or {}).items()
-        if value is not None
+        if value is not None and name.endswith(_BAND_FIELDS)
     }
     scale, offset, nodata = (_number(key, n, fields.get(n)) for n in ("scale", "offset", "nodata"))
     if scale == 0 or not math.isfinite((scale or 1) + (offset or 0)):
@@ -108,6 +109,8 @@ def _resolved(href: str, item: Item) -> str:
     """A relative href counts from the `self` link, unless the file is saved beside the item."""
     if href.startswith("file://"):
         return url2pathname(href.removeprefix("file://"))
+    if is_gdal_name(href) and "://" in href:
+        return href
     beside = _joined(item.base, href)
     if not os.path.exists(beside) and os.path.exists(decoded := _joined(item.base, unquote(href))):
         return decoded

@@ -56,6 +56,8 @@ class StacScene:
         self._known = product_of_item(self.properties, [asset.file_name for asset in self._assets])
         self._origin = f"the item {self.label}"
         self._roles = {asset.key: self._role(asset) for asset in self._assets}
+        rules = self._known.product.rules if self._known else ()
+        self._rules = [rule for rule in rules if rule.holds(self.properties)]
 
     @property
     def moment(self) -> datetime:
@@ -127,11 +129,12 @@ class StacScene:
         best: dict[str, Asset] = {}
         for asset in sorted(assets, key=lambda a: (a.pixel_size, a.file_name.endswith(".jp2"))):
             best.setdefault(self._roles[asset.key].identity or f"asset {asset.key}", asset)
-        return [asset for asset in assets if asset in best.values()]
+        keys = {asset.key for asset in best.values()}
+        return [asset for asset in assets if asset.key in keys]
 
     def _multispectral(self, assets: list[Asset]) -> list[Asset]:
         if self._known:
-            sensor, roles = self._known.sensor, map(self._role, assets)
+            sensor, roles = self._known.sensor, (self._roles[asset.key] for asset in assets)
             names = (role.layer.name if role.layer else role.band for role in roles)
             by_band = dict(zip(names, assets, strict=True))
             for wanted in (sensor.bands, sensor.auxiliary):  # an item may be of thermal bands alone
@@ -170,8 +173,7 @@ class StacScene:
         return _joined_words(asset.key, declared) if is_as_given else self._name(asset)
 
     def _rule(self, asset: Asset) -> Rule | None:
-        rules = self._known.product.rules if self._known else ()
-        return next((rule for rule in rules if rule.holds(self.properties, asset.file_name)), None)
+        return next((rule for rule in self._rules if rule.covers(asset.file_name)), None)
 
     def _file(self, asset: Asset, name: str | None, *, is_auxiliary: bool) -> ProductFile:
         """An asset with no `name` has a better twin, and is known by its key alone."""

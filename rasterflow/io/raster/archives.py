@@ -16,6 +16,8 @@ def archive_of(name: str | Path) -> Path | None:
     text = str(name)
     if not any(suffix in text.lower() for suffix in _ARCHIVE_SUFFIXES):
         return None
+    if not any(suffix in text.lower() for suffix in _ARCHIVE_SUFFIXES):
+        return None
     path = Path(text[len(_PREFIXES[0]) :] if text.startswith(_PREFIXES) else text)
     archives = (p for p in (path, *path.parents) if p.name.lower().endswith(_ARCHIVE_SUFFIXES))
     return next((each for each in archives if os.path.isfile(each)), None)
@@ -43,7 +45,7 @@ def entries(folder: Path) -> list[Path]:
         names = {p[len(inner)] for p in paths if p[: len(inner)] == inner and p[len(inner) :]}
         return [folder / name for name in sorted(names)]
     try:
-        return sorted(folder.iterdir())
+        return [folder / name for name in sorted(os.listdir(folder))]
     except (OSError, ValueError):
         return []
 
