@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 OPERATOR_PACKAGE = "rasterflow.operators"  # also the entry point that other packages name
+VARIANT_PACKAGE = f"{OPERATOR_PACKAGE}.series"
 
 
 def import_declaration(name_or_symbol: str) -> bool:
@@ -24,13 +25,21 @@ def import_everything() -> None:
     import_plug_ins()
 
 
-@cache
 def import_built_ins() -> None:
+    _import_folder(OPERATOR_PACKAGE)
+
+
+def import_built_in_variants() -> None:
+    """They all take collections, and are all in one folder."""
+    _import_folder(VARIANT_PACKAGE)
+
+
+@cache
+def _import_folder(package: str) -> None:
     """By the files and not the index, so that a new file is found by itself."""
     import pkgutil
 
-    folders = importlib.import_module(OPERATOR_PACKAGE).__path__
-    for module in pkgutil.walk_packages(folders, f"{OPERATOR_PACKAGE}."):
+    for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
         importlib.import_module(module.name)
 
 

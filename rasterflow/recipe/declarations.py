@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from rasterflow.errors import RecipeError, comma_list, suggest
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.collection import Collection
+from rasterflow.graph.registry.arguments import MismatchError, convert
 from rasterflow.graph.table import LazyTable
 from rasterflow.recipe.document import scalar
 
@@ -29,6 +31,9 @@ class Input:
     bands: Sequence[str] = ()
 
     def checked(self, value: object) -> object:
+        if self.type == "collection" and isinstance(value, Bands):
+            with suppress(MismatchError):  # it is one if its bands have dates
+                value = convert(value, Collection)
         if self.type == "collection" and isinstance(value, Collection):
             images = [scene.image() for scene in value.scenes] if self.bands else []
         elif self.type == "image" and isinstance(value, Bands) and value.is_spatial:

@@ -11,7 +11,10 @@ import jedi
 import numpy as np
 
 import rasterflow as rf
+from rasterflow import extend
 from rasterflow.codegen.files import generated_files
+from rasterflow.graph.discovery import VARIANT_PACKAGE
+from rasterflow.graph.registry import BUILT_INS
 from tests.helpers import environment
 
 
@@ -56,6 +59,21 @@ def test_inspect_shows_the_arguments_of_functions_and_methods():
 
 def test_an_operator_pickles_by_its_name():
     assert pickle.loads(pickle.dumps(rf.ndvi)) is rf.ndvi
+
+
+def test_built_in_variants_are_where_a_collection_looks_for_them():
+    variants = [variant for each in BUILT_INS.values() for variant in each.variants]
+    assert {variant.module.rpartition(".")[0] for variant in variants} == {VARIANT_PACKAGE}
+    firsts = {next(iter(each.signature.parameters.values())).annotation for each in variants}
+    assert firsts == {extend.Collection}
+
+
+def test_a_collection_finds_its_variants_without_importing_every_operator():
+    scenes = "rf.Collection([np.ones((1, 1))])"
+    code = f"import sys, numpy as np, rasterflow as rf; print(rf.variance({scenes}), *sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], env=environment(), text=True)
+    assert "on 1 x 1 pixels" in loaded
+    assert "operators.classify" not in loaded
 
 
 def test_a_line_imports_only_the_operators_that_it_uses():

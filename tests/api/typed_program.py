@@ -29,6 +29,15 @@ def right_calls(a: rf.Image, scenes: rf.Collection) -> None:
     assert_type(rf.histogram(a, bins=5), rf.LazyValue)
     assert_type(scenes.filter_date(start="2024-01-01").map(rf.ndvi), rf.Collection)
     assert_type(scenes.map(lambda scene: scene.nir * 2).median(), rf.Image)
+    assert_type(scenes.ndvi().median(), rf.Image)
+    assert_type((scenes - scenes.mean()).max(), rf.Image)
+    assert_type(scenes.nir.update_mask(scenes["qa"] == 0).max(0), rf.Collection)
+    assert_type(rf.ndvi(scenes), rf.Collection)
+    assert_type(rf.subtract(a, scenes), rf.Collection)
+    assert_type(rf.max(scenes, 0), rf.Collection)
+    assert_type(rf.histogram(scenes), rf.LazyValue)
+    assert_type(scenes.quality_mosaic(by=rf.ndvi), rf.Image)
+    assert_type(scenes.composite(method=lambda month: month.max() - month.min())[0], rf.Image)
     assert_type(rf.max(scenes), rf.Image)
     assert_type(rf.max(a, 0, skip_masked=True), rf.Image)
     assert_type(rf.__version__, str)
@@ -44,7 +53,7 @@ def contrast(x: extend.Bands, *, gain: float = 2.0) -> extend.Bands:
 def mistakes(a: rf.Image, scenes: rf.Collection) -> None:
     rf.sscc(a, a)  # type: ignore[attr-defined]
     a.focal_meen()  # type: ignore[operator]
-    scenes.medain()  # type: ignore[attr-defined]
+    scenes.medain()  # type: ignore[operator]
     rf.ssc(a, a, windw=1)  # type: ignore[call-arg]
     a.focal_mean(windw=1)  # type: ignore[call-arg]
     a.read(thread=1)  # type: ignore[call-arg]

@@ -12,7 +12,7 @@ from rasterflow.errors import ArgumentError, suggest
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.build import NotAnImageError
 from rasterflow.graph.collection import Collection, LoneItem
-from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_everything
+from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_built_in_variants, import_plug_ins
 from rasterflow.graph.lifting import is_lifted, lifted, stacked
 from rasterflow.graph.mapping import once
 from rasterflow.graph.registry.arguments import MismatchError, convert
@@ -49,7 +49,7 @@ class Operator:
     def takes_function(self, place: int | str) -> bool:
         """Whether the argument at this position, or of this name, may be a function."""
         if isinstance(place, str) and place not in self.signature.parameters:
-            import_everything()  # it may be a variant's
+            _import_variants()  # it may be one of theirs
         return any(
             _takes(parameter, Callable)
             for form in (self, *self.variants)
@@ -128,10 +128,10 @@ class Operator:
 
     def _variant_for(self, first: object, count: int) -> "Operator | None":
         """`count` arguments are positional. `max(s, 0)` has too many to go through time."""
-        if isinstance(first, Collection) or not isinstance(
-            first, Bands | int | float | list | None
-        ):
-            import_everything()  # any module may hold a variant
+        if isinstance(first, Collection):
+            _import_variants()
+        elif not isinstance(first, Bands | int | float | list | None):
+            import_plug_ins()
         for variant in self.variants:
             if not isinstance(first, next(iter(variant.signature.parameters.values())).annotation):
                 continue
@@ -234,6 +234,11 @@ class Operator:
                 f"Write {keywords[0]}=…. {usage}",
             )
         return ArgumentError(f"{self.name}(): {error}.", usage)
+
+
+def _import_variants() -> None:
+    import_built_in_variants()
+    import_plug_ins()
 
 
 def takes_each_scene(parameter: Parameter) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from rasterflow.errors import ExpressionError, LimitError, comma_list, suggest
 from rasterflow.graph.discovery import (
+    import_built_in_variants,
     import_built_ins,
     import_declaration,
     import_everything,
@@ -66,6 +67,7 @@ def _add_variant(declared: Operator) -> None:
     if declared.is_built_in:
         BUILT_INS[declared.name].variants.append(declared)
         return
+    import_built_in_variants()
     variants = lookup(declared.name).variants
     may_precede = declared.name not in RESERVED_VARIANTS
     place = sum(not (may_precede and each.is_built_in) for each in variants)
