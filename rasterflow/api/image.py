@@ -1,6 +1,5 @@
 """Lazy images, as Python programs hold them."""
 
-import contextlib
 import datetime
 import functools
 import os
@@ -30,6 +29,8 @@ from rasterflow.errors import ArgumentError, BandError, RasterflowError, suggest
 from rasterflow.errors.spelling import nearest
 from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands, Selector
+from rasterflow.graph.discovery import import_declaration
+from rasterflow.graph.lifting import is_lifted
 from rasterflow.graph.names import display_names, words_of
 from rasterflow.graph.registry import OPERATORS, Operator
 from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
@@ -173,10 +174,8 @@ class Collection(LazyScenes, Operand, CollectionMethods):
 
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
         held = value_of(source) if isinstance(source, Collection) else source
-        if isinstance(held, collection.Collection) and dates is None:
-            super().__init__(collection.Collection(held.scenes, sort=False))
-        else:
-            super().__init__(open_collection(source, dates))
+        is_ready = dates is None and is_lifted(held)  # and keeps its order
+        super().__init__(held if is_ready else open_collection(source, dates))
         self._origin = Origin(
             location=argument_of(source, None).location if dates is None else None
         )
@@ -199,19 +198,17 @@ class Collection(LazyScenes, Operand, CollectionMethods):
     def __getattr__(self, name: str) -> "Collection":
         if name.startswith("_"):
             raise AttributeError(name)
-        if name in OPERATORS and not (OPERATORS[name].lifts and self._has_band(name)):
-            return MethodType(operator_function(name), self)  # type: ignore[return-value]
+        is_only_method = import_declaration(name) and not OPERATORS[name].lifts
         try:
-            self._value.scenes[0].image()[name]
-        except BandError as error:
-            raise _unknown_name(self[0], name, error) from None
-        return _BandOfScenes(self, name)
-
-    def _has_band(self, name: str) -> bool:
-        """Scenes that cannot be opened are left for the operator to report."""
-        with contextlib.suppress(RasterflowError):
-            return len(self._value.scenes[0].image()[name]) > 0
-        return False
+            if not is_only_method:  # so that a filter opens no scene
+                self._value.scenes[0].image()[name]
+                return _BandOfScenes(self, name)
+        except RasterflowError as error:
+            if name not in OPERATORS:
+                if isinstance(error, BandError):
+                    raise _unknown_name(self[0], name, error) from None
+                raise _UnknownNameError(error.cause, error.fix) from error
+        return MethodType(operator_function(name), self)  # type: ignore[return-value]
 
     def __eq__(self, other: object) -> "Collection":  # type: ignore[override]
         return _Equality(self, "==", other) if _is_operand(other) else NotImplemented

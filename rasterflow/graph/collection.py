@@ -11,7 +11,7 @@ from rasterflow.errors import ArgumentError, DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.glimpse import glimpsing_once
 from rasterflow.graph.mapping import holding, once, remembering
-from rasterflow.limits import EVALUATION, allow_for_inputs, charge
+from rasterflow.limits import EVALUATION, ITEM, allow_for_inputs, charge
 from rasterflow.notices import collecting, notice
 
 SCENE = "scene"
@@ -66,7 +66,9 @@ class Collection:
 
         def applied(scene: Scene) -> object:
             with holding(scene):
-                return function(scene)
+                result = function(scene)
+            charge(ITEM * len(result) if isinstance(result, Bands) else 0)
+            return result
 
         with collecting(), remembering():  # so that what holds for every scene is said once
             with glimpsing_once():

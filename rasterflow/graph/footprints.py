@@ -15,6 +15,7 @@ from rasterflow.graph.leaves import Read, sources_under
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.series import Series
 from rasterflow.grid.grid import Grid
+from rasterflow.limits import PROGRAM, charge
 
 if TYPE_CHECKING:
     from rasterflow.grid.places import Place
@@ -34,6 +35,7 @@ def scenes_reaching(scenes: Collection, area: Bands | Sequence[float]) -> list[S
     places, reaching = _places_of(area), dict[Node, bool]()
 
     def meets(own: Place) -> bool:
+        charge(PROGRAM * len(places))
         return any(own.meets(_assuming(place, own.grid.crs)) for place in places)
 
     @functools.cache

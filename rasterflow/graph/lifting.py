@@ -12,6 +12,7 @@ from rasterflow.graph.mapping import holding
 from rasterflow.graph.node import Node
 from rasterflow.graph.series import per_scene
 from rasterflow.graph.table import LazyTable, Table
+from rasterflow.limits import ITEM, charge
 
 
 def is_lifted(value: object) -> TypeGuard[Collection]:
@@ -27,8 +28,10 @@ def lifted(function: Callable[..., object], operands: Sequence[object]) -> Colle
 
     def applied(_: Scene) -> object:
         own = {at: next(scenes) for at, scenes in partners.items()}
+        images = {at: scene.image() for at, scene in own.items()}
+        charge(ITEM * sum(map(len, images.values())))
         with holding(*own.values()):
-            return function(*(own[at].image() if at in own else v for at, v in enumerate(operands)))
+            return function(*(images.get(at, each) for at, each in enumerate(operands)))
 
     results = leader.for_each(applied)
     if isinstance(results[0], LazyTable):
