@@ -3,6 +3,7 @@
 Each function makes one page's in the current folder, and returns any inputs of its expressions.
 """
 
+import itertools
 import re
 import shutil
 from pathlib import Path
@@ -69,6 +70,21 @@ def language():
     return {"scenes": rf.Collection(scenes, dates=["2024-06-10", "2024-07-12"])}
 
 
+def time_series():
+    """Three years of a yearly cycle, as files and as STAC items."""
+    Path("scenes").mkdir()
+    items = []
+    for year, month in itertools.product((2022, 2023, 2024), (1, 4, 7, 10)):
+        date, nir = f"{year}-{month:02}-15", 3000 - 100 * abs(month - 7) + year % 7
+        pixels = np.multiply.outer([600, nir, 4], np.ones((8, 8))).astype("uint16")
+        file = write_raster(f"scenes/{date}.tif", pixels, names=["red", "nir", "SCL"])
+        items.append(plain_item(date, f"{date}T10:00:00Z", {"data": file}))
+        items[-1]["properties"]["eo:cloud_cover"] = 3 * month
+    saved(Path("items.json"), {"type": "FeatureCollection", "features": items})
+    fields = write_features("fields.gpkg", [cells(0, 0, 4, 8), cells(4, 0, 8, 8)], name=["a", "b"])
+    return {"s": "items.json", "fields": fields}
+
+
 def sensors():
     metadata = landsat("scene")
     for name in ("LC08_L1TP_195025_20130707_20170503_01_T1_MTL.txt", "scene_MTL.txt"):
@@ -129,6 +145,7 @@ MAKERS = {
         catalogues,
         sensors,
         registration,
+        time_series,
         hires,
         web_map,
     )

@@ -16,6 +16,7 @@ import rasterflow as rf
 from rasterflow.cli.main import commands
 from rasterflow.demo.scene import BAND_NAMES, make_scene
 from rasterflow.graph.registry import declaring
+from tests.catalogues import plain_item
 from tests.helpers import environment, write_raster
 from tests.manual_files import MAKERS
 
@@ -197,7 +198,9 @@ def test_every_command_option_and_public_name_is_in_the_manual():
 
 def test_every_translation_can_be_planned(demo_folder):
     x, zones = rf.open(demo_folder / "after.tif"), rf.open(demo_folder / "truth.tif")
-    scenes = rf.Collection([x], dates=["2024-06-01"])
+    item = plain_item("june", "2024-06-01T10:00:00Z", {"data": str(demo_folder / "after.tif")})
+    item["properties"]["eo:cloud_cover"] = 5
+    scenes = rf.Collection([item])
     tables = re.findall(r"\| Expression \|\n((?:\|.*\n)+)", text_of(DOCS / "translating.md"))
     cells = [row.split("|")[-2] for table in tables for row in table.splitlines()]
     texts = [text for cell in cells for text in re.findall(r"`(.+?)`", cell)]
