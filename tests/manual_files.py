@@ -78,8 +78,7 @@ def time_series():
         date, nir = f"{year}-{month:02}-15", 3000 - 100 * abs(month - 7) + year % 7
         pixels = np.multiply.outer([600, nir, 4], np.ones((8, 8))).astype("uint16")
         file = write_raster(f"scenes/{date}.tif", pixels, names=["red", "nir", "SCL"])
-        items.append(plain_item(date, f"{date}T10:00:00Z", {"data": file}))
-        items[-1]["properties"]["eo:cloud_cover"] = 3 * month
+        items.append(plain_item(date, f"{date}T10:00:00Z", {"data": file}, cloud_cover=month))
     saved(Path("items.json"), {"type": "FeatureCollection", "features": items})
     fields = write_features("fields.gpkg", [cells(0, 0, 4, 8), cells(4, 0, 8, 8)], name=["a", "b"])
     return {"s": "items.json", "fields": fields}

@@ -198,8 +198,8 @@ def test_every_command_option_and_public_name_is_in_the_manual():
 
 def test_every_translation_can_be_planned(demo_folder):
     x, zones = rf.open(demo_folder / "after.tif"), rf.open(demo_folder / "truth.tif")
-    item = plain_item("june", "2024-06-01T10:00:00Z", {"data": str(demo_folder / "after.tif")})
-    item["properties"]["eo:cloud_cover"] = 5
+    assets = {"data": demo_folder / "after.tif"}
+    item = plain_item("june", "2024-06-01T10:00:00Z", assets, cloud_cover=5)
     scenes = rf.Collection([item])
     tables = re.findall(r"\| Expression \|\n((?:\|.*\n)+)", text_of(DOCS / "translating.md"))
     cells = [row.split("|")[-2] for table in tables for row in table.splitlines()]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -28,8 +29,6 @@ def scenes_reaching(scenes: Collection, area: Bands | Sequence[float]) -> list[S
 
     A scene that has a `footprint` is not opened.
     """
-    from shapely.geometry import shape
-
     from rasterflow.grid.places import Place
 
     places, reaching = _places_of(area), dict[Node, bool]()
@@ -43,9 +42,9 @@ def scenes_reaching(scenes: Collection, area: Bands | Sequence[float]) -> list[S
         return meets(Place.of_grid(grid))
 
     def reaches(scene: Scene) -> bool:
-        if scene.footprint:
+        if outline := _outline(scene):
             crs = CRS.from_string(_LONGITUDE_AND_LATITUDE)
-            return meets(Place.of_shapes([shape(scene.footprint)], crs))
+            return meets(Place.of_shapes([outline], crs))
         bands = scene.image().nodes
         for node in walk(bands, lambda node: () if node in reaching else node.images):
             if isinstance(node.op, Read):
@@ -56,6 +55,16 @@ def scenes_reaching(scenes: Collection, area: Bands | Sequence[float]) -> list[S
         return any(reaching[band] for band in bands)
 
     return list(filter(reaches, scenes.scenes))
+
+
+def _outline(scene: Scene) -> object:
+    """None if it has no footprint that can be read, which leaves its files to decide."""
+    from shapely.errors import ShapelyError
+    from shapely.geometry import shape
+
+    with suppress(ShapelyError, AttributeError, LookupError, TypeError, ValueError):
+        return shape(scene.footprint) if scene.footprint else None
+    return None
 
 
 def _assuming(place: "Place", crs: CRS | None) -> "Place":

@@ -47,6 +47,21 @@ def stacked(value: object) -> object:
     return lifted(lambda *images: Bands.of(images), items) if any(map(is_lifted, items)) else value
 
 
+def beside(scenes: Collection, value: object) -> object:
+    """Beside a collection, an image whose bands have several dates is one too.
+
+    That is not so if its bands are those of each scene, as a composite's are.
+    """
+    if not isinstance(value, Bands) or len(value) < 2:
+        return value
+    from rasterflow.graph.dated_bands import has_dates, scenes_of_bands
+
+    if value.names == scenes.scenes[0].image().names or not has_dates(value):
+        return value
+    own = scenes_of_bands(value)
+    return own if len(own) > 1 else value
+
+
 def paired_scenes(leader: Collection, other: Collection) -> Sequence[Scene]:
     """The scenes of `other`, each in the place of the leader's scene of its date."""
     if other is leader:

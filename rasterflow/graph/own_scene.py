@@ -25,7 +25,8 @@ def scene_of(image: Bands) -> Scene:
         return first
     raise DataError(
         "This image is not of one scene, so it has no date or properties of its own.",
-        "Give a collection, a scene inside map(), or a sensor's product before any arithmetic.",
+        "Give a collection, a scene inside map(), or a sensor's product before any arithmetic. "
+        "For each pixel's date in a quality mosaic or a medoid, write .date with no brackets.",
     )
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from rasterflow.errors import RasterflowError
-from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import LoneItem, OneScene
 from rasterflow.notices import collecting
 
@@ -21,7 +20,7 @@ def with_items_settled(
         return evaluate(values)
     with collecting():  # so that trying again repeats no notice
         for name, item in items.items():
-            for reading in (LoneItem(item.scenes), Bands(item.bands)):
+            for reading in (LoneItem(item.scenes), item.selected(0)):
                 trial = {**values, name: reading}
                 with suppress(RasterflowError):
                     if evaluate(trial) is not reading:  # the name by itself is the image

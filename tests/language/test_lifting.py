@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
+from tests.catalogues import plain_item
+from tests.helpers import write_raster
 
 DATES = ["2023-12-05", "2024-01-10", "2024-01-25"]
 RED, NIR = np.random.default_rng(0).uniform(0.1, 1, (2, 3, 2, 4))
@@ -31,6 +33,7 @@ def cube(scenes):
         ("s[1:].nir", lambda s: s[1:].nir, NIR[1:]),
         ("max(s.nir, 0.5)", lambda s: s.nir.max(0.5), np.maximum(NIR, 0.5)),
         ("band_max([s.red, s.nir])", lambda s: rf.band_max([s.red, s.nir]), np.maximum(RED, NIR)),
+        ("[s.nir]", lambda s: rf.stack([s.nir]), NIR),
         ("def f(x) = x.nir - x.red; f(s)", lambda s: s.nir - s.red, NIR - RED),
         (
             "(s.red > 0.5) & (s.nir != 0) ? s.nir : nodata",
@@ -77,6 +80,37 @@ def test_a_band_may_have_an_operators_name():
     scenes = collection().rename("sqrt", "nir")
     np.testing.assert_allclose(cube(scenes.sqrt), RED)
     np.testing.assert_allclose(cube(scenes.nir.rename("sqrt").sqrt()), np.sqrt(NIR))
+
+
+@pytest.mark.parametrize(
+    "text", ["ndvi(x)", "x[0]", "x - 1", "max(x, 0)", "percentile(x, 50)", "variance(x)"]
+)
+def test_a_stac_item_by_itself_stays_an_image(tmp_path, text):
+    file = write_raster(tmp_path / "a.tif", [RED[0], NIR[0]], names=["red", "nir"])
+    item = plain_item("june", "2024-06-01T10:00:00Z", {"data": file})
+    assert repr(rf.expression(text, x=item)) == repr(rf.expression(text, x=file))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "s = merge(s, s)\n" * 60 + "s",
+        "s = stack(s, s)\n" * 60 + "s",
+        "def f0(x) = x\n"
+        + "".join(f"def f{n + 1}(x) = mean(map(s + x, f{n}))\n" for n in range(20))
+        + "f20(1)",
+    ],
+    ids=["scenes", "bands", "maps"],
+)
+def test_work_that_doubles_meets_the_limits(text):
+    with pytest.raises(rf.LimitError):
+        rf.compile(text, limits=rf.Limits(nodes=2000))(s=collection())
+
+
+def test_work_on_the_whole_collection_is_done_once_inside_a_map():
+    scenes = rf.Collection([np.full((1, 1), float(n)) for n in range(400)])
+    text = "def f(x) = x - mean(s.b1); map(s, f)[0]"
+    assert rf.compile(text, limits=rf.Limits(nodes=1000))(s=scenes).read().item() == -199.5
 
 
 def test_a_scene_that_is_not_there_is_an_error_in_the_text():

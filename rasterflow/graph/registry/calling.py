@@ -13,7 +13,7 @@ from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.build import NotAnImageError
 from rasterflow.graph.collection import Collection, LoneItem
 from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_built_in_variants, import_plug_ins
-from rasterflow.graph.lifting import is_lifted, lifted, stacked
+from rasterflow.graph.lifting import beside, is_lifted, lifted, stacked
 from rasterflow.graph.mapping import once
 from rasterflow.graph.registry.arguments import MismatchError, convert
 from rasterflow.graph.registry.reserved import RESERVED_VARIANTS
@@ -171,6 +171,8 @@ class Operator:
 
     def _for_each_scene(self, given: Sequence[_Given]) -> Collection | LazyTable:
         """The other arguments are checked and converted once, beside the first scenes."""
+        scenes = next(value for _, value in given if is_lifted(value))
+        given = [(p, beside(scenes, v) if takes_each_scene(p) else v) for p, v in given]
         collections = {at: each[1] for at, each in enumerate(given) if _is_lifted(*each)}
         values: list[object] = []
 

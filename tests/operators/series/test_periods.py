@@ -63,6 +63,12 @@ def test_anomalies_agree_with_xarray(scenes, every):
     np.testing.assert_allclose(cube(anomalies[:3]), expected[:3])
 
 
+def test_an_image_with_dated_bands_is_a_collection_beside_one():
+    stack = rf.open(VALUES[:2], bands=["2023-01-15", "2024-01-20"])
+    anomalies = rf.expression("x - climatology(x)", x=stack)
+    np.testing.assert_allclose(cube(anomalies), VALUES[:2] - np.nanmean(VALUES[:2], 0))
+
+
 def test_a_month_that_the_baseline_lacks_is_an_error(scenes):
     with pytest.raises(rf.DataError, match="climatology has no scene"):
         scenes - scenes[:2].climatology()
