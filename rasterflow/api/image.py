@@ -29,10 +29,10 @@ from rasterflow.errors import ArgumentError, BandError, RasterflowError, suggest
 from rasterflow.errors.spelling import nearest
 from rasterflow.graph import collection
 from rasterflow.graph.bands import Band, Bands, Selector
-from rasterflow.graph.discovery import import_declaration
+from rasterflow.graph.discovery import import_built_in_variants
 from rasterflow.graph.lifting import is_lifted
 from rasterflow.graph.names import display_names, words_of
-from rasterflow.graph.registry import OPERATORS, Operator
+from rasterflow.graph.registry import OPERATORS, Operator, already_declared
 from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.weights import FlatArray, is_flat
 from rasterflow.grid.grid import Grid
@@ -198,9 +198,10 @@ class Collection(LazyScenes, Operand, CollectionMethods):
     def __getattr__(self, name: str) -> "Collection":
         if name.startswith("_"):
             raise AttributeError(name)
-        is_only_method = import_declaration(name) and not OPERATORS[name].lifts
+        import_built_in_variants()  # and the filters beside them
+        known = already_declared(name)
         try:
-            if not is_only_method:  # so that a filter opens no scene
+            if known is None or known.lifts:  # so that a filter opens no scene
                 self._value.scenes[0].image()[name]
                 return _BandOfScenes(self, name)
         except RasterflowError as error:

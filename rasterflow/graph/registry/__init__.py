@@ -4,6 +4,7 @@ from rasterflow.graph.registry.calling import Operator
 from rasterflow.graph.registry.declaring import (
     BUILT_INS,
     OPERATORS,
+    already_declared,
     check_allowed,
     declared_plug_in,
     find_operator,
@@ -15,6 +16,7 @@ __all__ = [
     "BUILT_INS",
     "OPERATORS",
     "Operator",
+    "already_declared",
     "check_allowed",
     "declared_plug_in",
     "find_operator",

@@ -74,6 +74,11 @@ def _add_variant(declared: Operator) -> None:
     variants.insert(place, declared)
 
 
+def already_declared(name: str) -> Operator | None:
+    """The operator of this name, of those that are loaded already."""
+    return _by_name.get(name)
+
+
 def declared_plug_in(name: str) -> Operator | None:
     """The plug-in that has this name, of those that are loaded already."""
     found = _by_name.get(name)
