@@ -16,6 +16,7 @@ from rasterflow.graph.kinds import ReduceOp, RegionOp, Union, WarpOp
 from rasterflow.graph.leaves import Constant, Draw, GridOf, Part, Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.series import PerScene, Series
+from rasterflow.graph.types import NODATA
 from rasterflow.grid.geometry import lies_flat, overlap, placement, point_map
 from rasterflow.grid.grid import Grid
 from rasterflow.limits import allow_for_inputs
@@ -25,6 +26,7 @@ from rasterflow.plan.reproject import Reprojector
 from rasterflow.plan.sample import Transform, sampled
 from rasterflow.plan.totals import changed_totals, summed_by
 
+_NO_VALUE = Node(Constant(None), (), NODATA)
 _NOT_TERRAIN_CORRECTED = {
     "GCPs": "is placed by its GCPs, which is not terrain-corrected, so relief may displace it.",
     "RPCs": "is placed by its RPCs as if the ground were level, which is not terrain-corrected. "
@@ -43,6 +45,7 @@ class Aligner:
         self.notices: list[str] = []
         self._bounds = _bounds_as_grid(roots, alignment)
         self._placements = Placements()
+        self._misses: dict[Node, NoOverlapError] = {}
         self._reprojector = Reprojector(self._placements, alignment, self.notices.append)
         nodes = list(walk([*alignment.like, *roots]))
         self._warp_parameters = {p for n in nodes if isinstance(n.op, WarpOp) for p in n.parameters}
@@ -87,11 +90,30 @@ class Aligner:
 
     def _place(self, roots: Sequence[Node]) -> None:
         def first(node: Node) -> Sequence[Node]:
-            return () if node in self._placements or isinstance(node.op, PerScene) else node.args
+            is_done = node in self._placements or node in self._misses
+            return () if is_done or isinstance(node.op, PerScene) else node.args
 
         for node in walk(roots, first):
-            if node not in self._placements:
+            if node in self._placements or node in self._misses:
+                continue
+            try:
+                self._check_overlaps(node)
                 self._placements.add(node, None if runs_on_any_grid(node) else self._aligned(node))
+            except NoOverlapError as error:
+                self._misses[node] = error
+        if missed := next((root for root in roots if root in self._misses), None):
+            raise self._misses[missed]
+
+    def _check_overlaps(self, node: Node) -> None:
+        """Work on inputs that lie apart fails too, but a series goes on without it."""
+        missed = [arg for arg in node.args if arg in self._misses]
+        if not missed or isinstance(node.op, PerScene):
+            return
+        if isinstance(node.op, Series):
+            has_others = any(band not in self._misses for band in node.images)
+            if has_others and self._misses.keys().isdisjoint(node.op.parameters(node.args)):
+                return
+        raise self._misses[missed[0]]
 
     def _aligned(self, node: Node) -> Node:
         match node.op:
@@ -119,6 +141,8 @@ class Aligner:
                 return self._where_inputs_meet(node)
 
     def _series(self, node: Node) -> Node:
+        node = node.rebuilt(_NO_VALUE if arg in self._misses else arg for arg in node.args)
+        self._place([_NO_VALUE])
         grid, earlier = self._common_grid(node.images, "union"), len(self.notices)
         args = self._onto(grid, node.args)
         if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):

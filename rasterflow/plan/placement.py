@@ -47,4 +47,5 @@ class Placements:
         """The name of the first input that it is computed from."""
         if isinstance(node.op, Read):
             return node.op.source.label
-        return next(iter(self.input_grids(node.images).values()), node.op.name)
+        placed = (image for image in node.images if image in self)  # a series may have lost scenes
+        return next(iter(self.input_grids(placed).values()), node.op.name)

@@ -141,8 +141,23 @@ def test_a_footprint_spares_opening_the_scene():
     assert wrapped(ext.Collection(made)).filter_bounds([1, 1, 2, 2]).dates == DATES[:1]
 
 
-@pytest.mark.parametrize("text", ["s.clip(z)", "s.clip(z).focal_max(window=1)", "s.clip(s[0])"])
-def test_scenes_that_miss_a_clip_add_nothing_to_a_mosaic(tiles, tmp_path, text):
+@pytest.mark.parametrize(
+    ("text", "pixels"),
+    [
+        ("s.clip(z)", 24),
+        ("s.clip(z).focal_max(window=3)", 24),
+        ("s.clip(s[0])", 100),
+        ("s.clip(s[0]).focal_max(window=3)", 100),
+        ("s.resample(to=s[0])", 100),
+        ("def f(x) = x + max(x.clip(z)); s.map(f)", 100),
+    ],
+)
+def test_scenes_that_miss_the_other_input_add_nothing_to_a_mosaic(tiles, tmp_path, text, pixels):
     area = write_features(tmp_path / "a.gpkg", [box(20, 60)])
     mosaic = rf.expression(f"{text}.mosaic()", s=tiles, z=area).read()
-    assert mosaic.compressed().tolist() == [0] * (24 if "(z)" in text else 100)
+    assert mosaic.compressed().tolist() == [0] * pixels
+
+
+def test_it_is_an_error_if_every_scene_misses(tiles):
+    with pytest.raises(rf.GridError, match="no overlap"):
+        tiles[1:].resample(to=tiles[0]).mosaic().read()
