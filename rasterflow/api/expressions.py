@@ -14,7 +14,7 @@ from rasterflow.api.origin import Origin
 from rasterflow.api.settings import Options, by_name, checked_option
 from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.graph.bands import Band
-from rasterflow.graph.lifting import stacked
+from rasterflow.graph.lifting import as_stack
 from rasterflow.graph.node import walk
 from rasterflow.graph.weights import is_flat, plane_of
 from rasterflow.io.memory.arrays import ArraySource
@@ -98,7 +98,7 @@ class Expression:
 
     def _evaluated(self, values: Mapping[str, object]) -> object:
         with metered(self._limits):
-            return as_result(stacked(evaluate(self._script, Scope.of(values))))
+            return as_result(as_stack(evaluate(self._script, Scope.of(values))))
 
     def _new_template(self, kinds: tuple[tuple[str, Any], ...]) -> _Template:
         blanks = {n: k.blank() if isinstance(k, _ArrayKind) else k[1] for n, k in kinds}

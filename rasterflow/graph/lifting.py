@@ -39,11 +39,11 @@ def lifted(function: Callable[..., object], operands: Sequence[object]) -> Colle
     return leader.with_images(results)
 
 
-def stacked(value: object) -> object:
+def as_stack(value: object) -> object:
     """A list that holds a collection is a stack for each scene. Anything else stays as it is."""
     if not isinstance(value, list | tuple):
         return value
-    items = list(map(stacked, value))
+    items = list(map(as_stack, value))
     return lifted(lambda *images: Bands.of(images), items) if any(map(is_lifted, items)) else value
 
 

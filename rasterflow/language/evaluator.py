@@ -17,7 +17,7 @@ from rasterflow.errors import (
 )
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.collection import Collection
-from rasterflow.graph.lifting import is_lifted, stacked
+from rasterflow.graph.lifting import as_stack, is_lifted
 from rasterflow.graph.symbols import lookup_symbol
 from rasterflow.language.names import names_function
 from rasterflow.language.parser import Def, Script, Syntax
@@ -268,7 +268,7 @@ def _kind(operand: object) -> str:
 
 
 def _with_bands(value: object) -> Bands | Collection:
-    if is_lifted(value := stacked(value)):
+    if is_lifted(value := as_stack(value)):
         return value
     if isinstance(value, Bands | list | str):
         return Bands.of(value)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rasterflow.api.job import as_result
 from rasterflow.errors import RasterflowError, RecipeError, comma_list, suggest
 from rasterflow.graph.bands import Bands
-from rasterflow.graph.lifting import stacked
+from rasterflow.graph.lifting import as_stack
 from rasterflow.language.evaluator import evaluate
 from rasterflow.language.parser import Script
 from rasterflow.language.scope import Absent, AbsentValueError, Record, Scope
@@ -86,7 +86,7 @@ def _step(
     """`declared` holds the inputs and parameters alone, as shared defs see no other step."""
     scope = replace(declared, values=values, shared=recipe.defs.functions(declared))
     try:
-        return as_result(stacked(evaluate(script, scope)))
+        return as_result(as_stack(evaluate(script, scope)))
     except AbsentValueError as error:
         return error.absent
 

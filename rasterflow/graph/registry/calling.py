@@ -13,7 +13,7 @@ from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.build import NotAnImageError
 from rasterflow.graph.collection import Collection, LoneItem
 from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_built_in_variants, import_plug_ins
-from rasterflow.graph.lifting import beside, is_lifted, lifted, stacked
+from rasterflow.graph.lifting import as_stack, beside, is_lifted, lifted
 from rasterflow.graph.mapping import once
 from rasterflow.graph.registry.arguments import MismatchError, convert
 from rasterflow.graph.registry.reserved import RESERVED_VARIANTS
@@ -158,7 +158,7 @@ class Operator:
             if open_image and _takes(parameter, Bands, Collection, LazyTable):
                 values = map(open_image, values)
             if _takes(parameter, Bands):
-                values = map(stacked, values)
+                values = map(as_stack, values)
             given += ((parameter, each) for each in values)
         return given
 
