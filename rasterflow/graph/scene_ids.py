@@ -20,7 +20,7 @@ class SceneId(NamedTuple):
 
 
 def scene_id_in(name: str) -> SceneId | None:
-    for pattern, properties in _IDS:
+    for pattern, properties in _IDS if re.search(r"\d{7}", name) else ():
         if found := re.search(rf"(?<![A-Z\d]){pattern}", name, re.IGNORECASE):
             parts = {key: value for key, value in found.groupdict().items() if value}
             return SceneId(found[0], properties(**parts))

@@ -17,6 +17,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rasterflow.errors import InputError
+from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.source import Reader, Source, SourceBand, TimeStep
 from rasterflow.graph.storage import Array
 from rasterflow.grid.control import Control
@@ -80,7 +81,7 @@ class RasterFile(Source):
             i: has or bool(self.alpha) for i, has in zip(self.indexes, self.has_mask, strict=True)
         }
         self.bands, self.validity = zip(*_described(dataset, masks, self.label), strict=True)
-        self._content = f"{self.bands} {self.has_mask}"
+        self._content = digest(f"{self.bands} {self.has_mask}")  # each band's key holds the token
         is_unmasked = not self.alpha and not any(self.has_mask)
         is_exact = not any(has_float_marker(band.storage) for band in self.bands)
         is_tiff = self.driver == "GTiff" and os.path.isfile(self.name)
