@@ -10,6 +10,7 @@
 """
 
 from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 
 from rasterflow.errors import GridError, NoOverlapError
 from rasterflow.graph.kinds import ReduceOp, RegionOp, Union, WarpOp
@@ -62,13 +63,18 @@ class Aligner:
         self, bands: Sequence[Node], grid: Grid | None = None
     ) -> tuple[Grid, tuple[Node, ...]]:
         """The grid of an output, and its bands on that grid. One that is given is only cut."""
+        if grid:
+            bands = self._where_placed(bands)
         self._place(bands)
         grid = grid or self._common_grid([*self._alignment.like, *bands])
         return self._within_bounds(grid, bands)
 
     def covering(self, bands: Sequence[Node]) -> Grid:
         """The grid that a series of these bands would be written on, before any bounds."""
-        grid, chosen = self._common_grid(bands, "union"), self._chosen_grid
+        placed = self._where_placed(bands)
+        if not any(band.spatial for band in placed):
+            raise self._misses[next(band for band in bands if band.spatial)]
+        grid, chosen = self._common_grid(placed, "union"), self._chosen_grid
         if chosen is None:
             return grid
         return meet({chosen: "the chosen grid", grid: "the scenes"}, self._alignment.extent, chosen)
@@ -103,6 +109,12 @@ class Aligner:
                 self._misses[node] = error
         if missed := next((root for root in roots if root in self._misses), None):
             raise self._misses[missed]
+
+    def _where_placed(self, bands: Sequence[Node]) -> list[Node]:
+        """The bands of scenes, with no value for those whose inputs lie apart."""
+        with suppress(NoOverlapError):
+            self._place([_NO_VALUE, *bands])
+        return [_NO_VALUE if band in self._misses else band for band in bands]
 
     def _check_overlaps(self, node: Node) -> None:
         """Work on inputs that lie apart fails too, but a series goes on without it."""

@@ -92,7 +92,7 @@ def grid_for(bands: Sequence[Node], alignment: Alignment) -> Grid:
 
 def grid_covering(bands: Sequence[Node], alignment: Alignment) -> Grid:
     """One grid for all the scenes that these bands are of."""
-    return Aligner(bands, alignment).covering(bands)
+    return Aligner(bands, alignment, deferred=set(bands)).covering(bands)
 
 
 def _windowed(grid: Grid, window: Rect | None) -> Grid:

@@ -177,6 +177,14 @@ def test_a_scene_that_misses_another_input_is_left_out(cli, pixels):
     assert (result.code, "no overlap" in result.err) == (2, True)
 
 
+def test_a_scene_that_misses_another_input_is_masked_in_a_stack(pixels):
+    west = write_raster("west.tif", np.ones((20, 15), "float32"))
+    text = "def lift(x) = x + mean(a + 0 * x)\ns.map(lift)"
+    stack = as_nan(rf.expression(text, s="in/*.tif", a=west).read())
+    np.testing.assert_array_equal(stack[:2], on_union(pixels[:2]) + 1)
+    assert np.isnan(stack[2]).all()
+
+
 def test_a_file_names_its_own_inputs_among_many(tmp_path):
     days = [datetime.date(2024, 1, 1) + datetime.timedelta(at) for at in range(70)]
     files = [write_raster(tmp_path / f"{day}.tif", np.ones((2, 2), "float32")) for day in days]
