@@ -153,8 +153,7 @@ class Aligner:
                 return self._where_inputs_meet(node)
 
     def _series(self, node: Node) -> Node:
-        node = node.rebuilt(_NO_VALUE if arg in self._misses else arg for arg in node.args)
-        self._place([_NO_VALUE])
+        node = node.rebuilt(self._where_placed(node.args))
         grid, earlier = self._common_grid(node.images, "union"), len(self.notices)
         args = self._onto(grid, node.args)
         if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):

@@ -159,5 +159,7 @@ def test_scenes_that_miss_the_other_input_add_nothing_to_a_mosaic(tiles, tmp_pat
 
 
 def test_it_is_an_error_if_every_scene_misses(tiles):
-    with pytest.raises(rf.GridError, match="no overlap"):
-        tiles[1:].resample(to=tiles[0]).mosaic().read()
+    moved = tiles[1:].resample(to=tiles[0])
+    for result in (moved, moved.mosaic()):
+        with pytest.raises(rf.GridError, match="no overlap"):
+            result.read()
