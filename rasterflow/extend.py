@@ -102,7 +102,8 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     LazyTable: "() node points",
     Table: "() columns rows",
     Collection: "() scenes map_scenes with_images moments observations",
-    Scene: "() label date time date_origin properties image overpass moment with_image",
+    Scene: "() label date time date_origin properties image overpass moment with_image "
+    "files footprint period_of",
     PixelOp: "()",
     WindowOp: "()",
     SlidingOp: "()",

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from rasterflow.api.signatures import python_signature
 from rasterflow.graph.registry import Operator
-from rasterflow.graph.registry.calling import takes_each_scene
+from rasterflow.graph.registry.parameters import takes_each_scene
 
 _IMPORTS = """
 import builtins

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, SupportsIndex
 
-from rasterflow.errors import ArgumentError, DataError, comma_list
+from rasterflow.errors import ArgumentError, BandError, DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.glimpse import glimpsing_once
 from rasterflow.graph.mapping import holding, once, remembering
@@ -65,8 +65,13 @@ class Collection:
         self.charge()
 
         def applied(scene: Scene) -> object:
-            with holding(scene):
-                result = function(scene)
+            try:
+                with holding(scene):
+                    result = function(scene)
+            except (BandError, DataError) as error:
+                if scene is not self.scenes[0]:  # so it is not a fault of every scene
+                    error.within(f"Scene {scene.label}")
+                raise
             charge(ITEM * len(result) if isinstance(result, Bands) else 0)
             return result
 

@@ -113,6 +113,13 @@ def test_work_on_the_whole_collection_is_done_once_inside_a_map():
     assert rf.compile(text, limits=rf.Limits(nodes=1000))(s=scenes).read().item() == -199.5
 
 
+def test_an_error_names_the_scene_that_differs(tmp_path):
+    for date, name in zip(DATES, ["nir", "nir", "red"], strict=True):
+        write_raster(tmp_path / f"{date}.tif", NIR[0], names=[name])
+    with pytest.raises(rf.BandError, match=r"Scene .*2024-01-25\.tif: There is no band"):
+        rf.expression("s.nir", s=tmp_path / "*.tif")
+
+
 def test_a_scene_that_is_not_there_is_an_error_in_the_text():
     with pytest.raises(rf.ExpressionError, match="count from 0 to 2"):
         rf.expression("s[3]", s=collection())

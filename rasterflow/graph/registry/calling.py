@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from inspect import Parameter
-from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Any
 
 from rasterflow.errors import ArgumentError, suggest
 from rasterflow.graph.bands import Bands, describe
@@ -16,6 +15,7 @@ from rasterflow.graph.discovery import OPERATOR_PACKAGE, import_built_in_variant
 from rasterflow.graph.lifting import as_stack, beside, is_lifted, lifted
 from rasterflow.graph.mapping import once
 from rasterflow.graph.registry.arguments import MismatchError, convert
+from rasterflow.graph.registry.parameters import spelling, takes, takes_each_scene
 from rasterflow.graph.registry.reserved import RESERVED_VARIANTS
 from rasterflow.graph.table import LazyTable
 from rasterflow.graph.weights import as_weights
@@ -51,7 +51,7 @@ class Operator:
         if isinstance(place, str) and place not in self.signature.parameters:
             _import_variants()  # it may be one of theirs
         return any(
-            _takes(parameter, Callable)
+            takes(parameter, Callable)
             for form in (self, *self.variants)
             for at, parameter in enumerate(form.signature.parameters.values())
             if place in (at, parameter.name)
@@ -62,7 +62,7 @@ class Operator:
 
     @property
     def usage(self) -> str:
-        return f"{self.name}({', '.join(map(_spelling, self.signature.parameters.values()))})"
+        return f"{self.name}({', '.join(map(spelling, self.signature.parameters.values()))})"
 
     @property
     def help(self) -> str:
@@ -124,7 +124,7 @@ class Operator:
     def lifts(self) -> bool:
         """Whether a collection in place of an image gives a result for each scene."""
         parameters = list(self.signature.parameters.values())
-        return any(map(takes_each_scene, parameters)) and not _takes(parameters[0], Collection)
+        return any(map(takes_each_scene, parameters)) and not takes(parameters[0], Collection)
 
     def _variant_for(self, first: object, count: int) -> "Operator | None":
         """`count` arguments are positional. `max(s, 0)` has too many to go through time."""
@@ -155,9 +155,9 @@ class Operator:
         for name, value in arguments.items():
             parameter = self.signature.parameters[name]
             values = value if parameter.kind is parameter.VAR_POSITIONAL else [value]
-            if open_image and _takes(parameter, Bands, Collection, LazyTable):
+            if open_image and takes(parameter, Bands, Collection, LazyTable):
                 values = map(open_image, values)
-            if _takes(parameter, Bands):
+            if takes(parameter, Bands):
                 values = map(as_stack, values)
             given += ((parameter, each) for each in values)
         return given
@@ -243,33 +243,5 @@ def _import_variants() -> None:
     import_plug_ins()
 
 
-def takes_each_scene(parameter: Parameter) -> bool:
-    """Whether it takes an image and no collection, so that a collection stands for its scenes."""
-    return _takes(parameter, Bands) and not _takes(parameter, Collection)
-
-
 def _is_lifted(parameter: Parameter, value: object) -> bool:
     return is_lifted(value) and takes_each_scene(parameter)
-
-
-def _takes(parameter: Parameter, *kinds: object) -> bool:
-    return _holds(parameter.annotation, kinds)
-
-
-def _holds(annotation: object, kinds: tuple[object, ...]) -> bool:
-    parts = get_args(annotation)
-    if get_origin(annotation) in (Annotated, Union, UnionType):
-        return any(_holds(part, kinds) for part in parts)
-    return any(kind in (annotation, get_origin(annotation), *parts) for kind in kinds)
-
-
-def _spelling(parameter: Parameter) -> str:
-    if parameter.kind is parameter.VAR_POSITIONAL:
-        return f"{parameter.name}…"
-    default = parameter.default
-    if default is parameter.empty:
-        return f"{parameter.name}=…" if parameter.kind is parameter.KEYWORD_ONLY else parameter.name
-    if default is None:
-        return f"[{parameter.name}=…]"
-    shown = f'"{default}"' if isinstance(default, str) else str(default).lower()
-    return f"{parameter.name}={shown}"
