@@ -26,12 +26,13 @@ from rasterflow.grid.grid import Grid
 """
 _OVERLAPS = '# mypy: disable-error-code="overload-overlap"\n'  # the first that fits is meant
 _RESULT = """
-_Result = TypeVar("_Result", default=Image)
+_Result = TypeVar("_Result", bound=Image | Collection, default=Image)
 """
 _EACH_SCENE = '''
 class EachScene(Generic[_Result]):
     """A collection. In place of an image, it makes an operator's result a collection too."""
 '''
+_FUNCTION = re.compile(r"(Callable\[\[\w+\], )ImageLike\]")
 _SHADOWED = re.compile(r"\b(int|float)\b")  # by the operators of those names
 _AFTER_THE_ARGUMENTS = re.compile(r"\n\n(References|Example):.*", re.DOTALL)
 
@@ -145,4 +146,6 @@ class _Code(str):
     """An annotation that a signature prints without quotes."""
 
     def __repr__(self) -> str:
-        return _SHADOWED.sub(r"builtins.\1", self)
+        # mypy takes an operator for such a function only if its result is asked to be an Image.
+        text = _FUNCTION.sub(r"\1Image] | \1ImageLike]", self)
+        return _SHADOWED.sub(r"builtins.\1", text)

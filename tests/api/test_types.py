@@ -45,6 +45,7 @@ def test_the_generated_files_are_current():
 def test_an_editor_completes_functions_methods_and_options():
     assert {"focal_mean", "focal_median"} <= completions("rf.foc")
     assert "focal_mean" in completions("rf.open('a.tif').ndvi().foc")
+    assert "focal_mean" in completions("rf.ndvi('a.tif').foc")
     assert completions("rf.ssc(1, 2, wind") == {"window="}
 
 

@@ -36,6 +36,8 @@ def right_calls(a: rf.Image, scenes: rf.Collection) -> None:
     assert_type(rf.subtract(a, scenes), rf.Collection)
     assert_type(rf.max(scenes, 0), rf.Collection)
     assert_type(rf.histogram(scenes), rf.LazyValue)
+    assert_type(scenes.composite(method=rf.median), rf.Collection)
+    assert_type(scenes.map(lambda scene: np.ones(2)), rf.Collection)
     assert_type(scenes.quality_mosaic(by=rf.ndvi), rf.Image)
     assert_type(scenes.composite(method=lambda month: month.max() - month.min())[0], rf.Image)
     assert_type(rf.max(scenes), rf.Image)
