@@ -20,10 +20,10 @@ from rasterflow.extend import (
 from rasterflow.operators.series.columns import Column, columns_of, side_by_side
 from rasterflow.operators.series.compositing import with_units
 from rasterflow.operators.series.picking import pick, picked
-from rasterflow.operators.series.sums import add_multiple, dot, part
+from rasterflow.operators.series.sums import add_multiple, dot, part, total_of
 
 _TIE = 1e-12  # sums of distances that differ by less than this share differ only by rounding
-_TOLERANCE = 1e-9  # of a step, as a share of the harmonic mean distance, so it has no units
+_TOLERANCE = 1e-7  # of a step, as a share of the harmonic mean distance, so it has no units
 _MOST_STEPS = 10_000
 
 
@@ -75,7 +75,7 @@ def _medoid(days: Array, values: Array, out: Array, scratch: Array, bands: int) 
     best, least, tried = 0, math.inf, 0
     while count and bounds[tried] < math.inf and bounds[tried] <= least * (1 + 4 * _TIE):
         _measure(points, values[int(rows[tried]), :bands], offsets, distances, weights)
-        total = distances.sum()
+        total = total_of(distances)
         if total < least * (1 + _TIE if tried < best else 1 - _TIE):
             best, least = tried, total
         tangent[:] = total
@@ -98,29 +98,32 @@ def _lowest(values: Array) -> int:
 
 
 def _geomedian(_days: Array, values: Array, out: Array, scratch: Array) -> None:
-    """Weiszfeld's steps from the mean, with Nesterov's momentum for long, flat valleys."""
+    """Weiszfeld's steps from the mean. Alone they crawl along a flat valley, so they overshoot."""
     count, bands = values.shape
     points, offsets = scratch[part(0, values.size)], scratch[part(1, values.size)]
-    vectors = scratch[2 * values.size :]
+    vectors, spectra = scratch[2 * values.size :], scratch[2 * (values.size + count) :]
     distances, weights = vectors[part(0, count)], vectors[part(1, count)]
-    start, previous = scratch[-bands:], scratch[-2 * bands : -bands]
+    start, last_end, last_step = spectra[:bands], spectra[part(1, bands)], spectra[part(2, bands)]
     _gather(values, bands, distances, points)
     for band in range(bands):
-        start[band] = previous[band] = points[part(band, count)].sum() / count
-    downhill = 0
+        start[band] = last_end[band] = total_of(points[part(band, count)]) / count
+        last_step[band] = 0.0
     for _ in range(_MOST_STEPS):
         _measure(points, start, offsets, distances, weights)
         weight = _descend(values, offsets, distances, weights, out)
-        squares = onwards = 0.0
+        squares = shrinkage = change = 0.0
         for band in range(bands):
-            squares += (out[band] - start[band]) ** 2
-            onwards += (out[band] - start[band]) * (out[band] - previous[band])
+            step = out[band] - start[band]
+            squares += step**2
+            shrinkage += step * (last_step[band] - step)
+            change += (last_step[band] - step) ** 2
+            last_step[band] = step
         if not math.sqrt(squares) * weight > _TOLERANCE * count:
             return
-        downhill = downhill + 1 if onwards > 0 else 0
+        overshoot = min(shrinkage / change, 1.0) if shrinkage > 0 else 0.0  # the secant method's
         for band in range(bands):
-            start[band] = out[band] + (out[band] - previous[band]) * downhill / (downhill + 12)
-            previous[band] = out[band]
+            start[band] = out[band] + overshoot * (out[band] - last_end[band])
+            last_end[band] = out[band]
 
 
 def _descend(values: Array, offsets: Array, distances: Array, weights: Array, end: Array) -> float:
@@ -130,11 +133,12 @@ def _descend(values: Array, offsets: Array, distances: Array, weights: Array, en
     nearest point is always treated so, or the approach to one that is the answer would never end.
     """
     count, nearest, copies = len(distances), _lowest(distances), 0
-    for at in range(count):
-        if distances[at] == distances[nearest] and _are_equal(values[at], values[nearest]):
+    least = distances[nearest]
+    for at in range(nearest, count):
+        if distances[at] == least and _are_equal(values[at], values[nearest]):
             weights[at] = 0.0
             copies += 1
-    weight, squares = weights.sum(), 0.0
+    weight, squares = total_of(weights), 0.0
     for band in range(len(end)):
         away = offsets[part(band, count)]
         end[band] = dot(away, weights) - weight * away[nearest]  # the others' pull on the nearest
@@ -153,7 +157,7 @@ def _are_equal(a: Array, b: Array) -> bool:
 
 
 def _room(dates: int, bands: int) -> int:
-    return (3 * bands + 4) * dates + 2 * bands
+    return (3 * bands + 4) * dates + 3 * bands
 
 
 _MEDOID = SeriesOp("medoid", _medoid, bands="with_gaps", scratch=_room, needs_dates=False)

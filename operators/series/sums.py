@@ -17,6 +17,14 @@ def dot(a: Array, b: Array) -> float:
     return first + second + (third + fourth)
 
 
+def total_of(values: Array) -> float:
+    even = odd = 0.0
+    for pair in range(len(values) // 2):
+        even += values[2 * pair]
+        odd += values[2 * pair + 1]
+    return even + odd + (values[len(values) - 1] if len(values) % 2 else 0.0)
+
+
 def add_multiple(total: Array, factor: float, values: Array) -> None:
     for at in range(len(total)):
         total[at] += factor * values[at]

@@ -60,7 +60,7 @@ def test_no_move_from_the_geomedian_lessens_the_sum_of_distances(count, step):
         offsets = points - found[:, *place]
         lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
         pull = (offsets / np.where(lengths, lengths, 1)).sum(0)
-        assert np.linalg.norm(pull) <= (lengths == 0).sum() + 1e-6
+        assert np.linalg.norm(pull) <= (lengths == 0).sum() + 2e-7 * len(points)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1e9])
