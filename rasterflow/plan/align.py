@@ -154,7 +154,10 @@ class Aligner:
 
     def _series(self, node: Node) -> Node:
         node = node.rebuilt(self._where_placed(node.args))
-        grid, earlier = self._common_grid(node.images, "union"), len(self.notices)
+        assert isinstance(node.op, Series)
+        # Among grids that are equally fine the first wins, but in a pile it is the one on top.
+        images = node.images[::-1] if node.op.method.order == "collection" else node.images
+        grid, earlier = self._common_grid(images, "union"), len(self.notices)
         args = self._onto(grid, node.args)
         if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):
             self.notices[earlier:] = [f"{self.notices[earlier]} {more:,} more files are too."]

@@ -71,6 +71,13 @@ def test_a_composite_covers_all_of_its_scenes(tmp_path):
     assert rf.Collection([west, east]).mean().read().tolist() == [[[1, 3, 8]]]
 
 
+def test_a_mosaic_takes_the_grid_of_the_scene_on_top(tmp_path):
+    below = write_raster(tmp_path / "a.tif", [[1.0, 2]])
+    above = write_raster(tmp_path / "b.tif", [[4.0, 8]], transform=north_up(left=500_003))
+    scenes = rf.Collection([below, above])
+    assert [x.grid.transform.c % 10 for x in (scenes.mosaic(), scenes.mean())] == [3, 0]
+
+
 def test_stac_items_give_dates_names_scale_and_nodata(tmp_path):
     items = []
     for day, stored in ((2, [0, 3000]), (1, [2000, 4000])):
