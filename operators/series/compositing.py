@@ -2,7 +2,17 @@
 
 from collections.abc import Callable
 
-from rasterflow.extend import Band, Bands, Collection, PixelType, SeriesOp, integer, series
+from rasterflow.extend import (
+    Band,
+    Bands,
+    Collection,
+    PixelType,
+    SeriesOp,
+    integer,
+    on_union_grid,
+    series,
+)
+from rasterflow.operators.algebra.masks import unmask
 from rasterflow.operators.support.band_metadata import (
     STORED_NUMBERS,
     wants_converting,
@@ -16,6 +26,11 @@ def same_type(values: PixelType) -> PixelType:
 
 def count_type(scenes: Collection) -> Callable[[PixelType], PixelType]:
     return lambda values: integer(0, len(scenes), values.precision)
+
+
+def with_zeros(counts: Bands) -> Bands:
+    """0 where there is no observation. They are put in on the series' grid, before resampling."""
+    return on_union_grid(unmask(counts, Bands.of(0)))
 
 
 def images_of(scenes: Collection) -> list[Bands]:

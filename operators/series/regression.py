@@ -26,7 +26,6 @@ from rasterflow.extend import (
     operator,
     series,
 )
-from rasterflow.operators.algebra.masks import unmask
 from rasterflow.operators.algebra.maths import atan2, hypot
 from rasterflow.operators.series.columns import PerScene, column_from, columns_of, side_by_side
 from rasterflow.operators.series.compositing import (
@@ -34,6 +33,7 @@ from rasterflow.operators.series.compositing import (
     count_type,
     described_like,
     with_units,
+    with_zeros,
 )
 from rasterflow.operators.series.least_squares import centre, fit_line, room_to_solve, solve
 from rasterflow.operators.series.selecting import Date
@@ -264,7 +264,7 @@ def _types(scenes: Collection, coefficients: int) -> list[Callable[[PixelType], 
 
 def _labelled(coefficients: dict[str, Bands], found: Sequence[Bands]) -> Bands:
     """One image of them and of the fit's quality, for each of the scenes' bands in turn."""
-    count = unmask(found[_COUNT], Bands.of(0))
+    count = with_zeros(found[_COUNT])
     parts = coefficients | {"r2": found[_R2], "rmse": found[_RMSE], "count": count}
     prefixes = [f"{name}_" for name in count.display_names] if len(count) > 1 else [""]
     return Bands(

@@ -16,8 +16,7 @@ from rasterflow.extend import (
     integer,
     operator,
 )
-from rasterflow.operators.algebra.masks import unmask
-from rasterflow.operators.series.compositing import composited, count_type, same_type
+from rasterflow.operators.series.compositing import composited, count_type, same_type, with_zeros
 
 
 def _first(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -150,7 +149,7 @@ def count_through_time(scenes: Collection) -> Bands:
         >>> print(rf.count(scenes).read())
         [[[2 1 0]]]
     """
-    return unmask(composited(_COUNT, scenes, gives=count_type(scenes)), Bands.of(0))
+    return with_zeros(composited(_COUNT, scenes, gives=count_type(scenes)))
 
 
 @operator("mean", variant=True)

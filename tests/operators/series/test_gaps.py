@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import rasterflow as rf
+from rasterflow import extend as ext
+from rasterflow.kernel import loader
 from tests.helpers import assert_same, north_up, write_raster
 from tests.operators.series.cubes import collection, cube_of, random_cube, random_moments, rows
 
@@ -68,3 +70,23 @@ def test_a_scene_is_filled_beyond_its_footprint(tmp_path):
     write_raster(tmp_path / "2024-01-02.tif", [[7.0]], transform=north_up(left=500_010))
     write_raster(tmp_path / "2024-01-03.tif", [[3.0, 4]])
     assert rf.Collection(tmp_path / "*.tif").fill_gaps()[1].read().tolist() == [[[2, 7]]]
+
+
+def test_the_number_of_scenes_reaches_no_kernel(monkeypatch):
+    def mean(count):
+        return collection(random_cube(0, count), random_moments(0, count)).fill_gaps().mean().read()
+
+    mean(5)
+    monkeypatch.setattr(loader, "_linker", lambda: pytest.fail("a new kernel was loaded"))
+    assert mean(60).shape == (2, 4, 9)
+
+
+def test_classes_keep_their_names_and_are_not_interpolated():
+    def named(image):
+        return ext.Bands([image.bands[0]._replace(facts={"classes": {1: "crop", 3: "forest"}})])
+
+    scenes = rows([3], [None], [1], dtype="int64").map(named)
+    commonest = scenes.fill_gaps(method="previous").mode()
+    assert (commonest == commonest.class_code("forest")).read().item()
+    with pytest.raises(rf.ArgumentError, match="cannot be interpolated"):
+        scenes.fill_gaps()

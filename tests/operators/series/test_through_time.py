@@ -78,6 +78,19 @@ def test_a_mosaic_takes_the_grid_of_the_scene_on_top(tmp_path):
     assert [x.grid.transform.c % 10 for x in (scenes.mosaic(), scenes.mean())] == [3, 0]
 
 
+def test_the_zeros_of_a_count_are_resampled_with_the_rest(tmp_path):
+    path = write_raster(tmp_path / "a.tif", [[1.0, 1], [np.nan, np.nan]])
+    coarse = write_raster(tmp_path / "coarse.tif", [[0.0]], transform=north_up(20))
+    assert rf.Collection([path, path]).count().read(grid=coarse, resampling="average").item() == 1
+
+
+def test_scenes_that_are_mapped_to_numbers_are_reduced_alike(pattern):
+    means, expected = rf.Collection(pattern).nir.map(rf.mean), np.nanmean(SERIES[:, 1], (1, 2))
+    found = rf.stack(means.max(), means.percentile(30), means.variance(), means.first())
+    wanted = [expected.max(), np.percentile(expected, 30), expected.var(), expected[0]]
+    assert found.compute() == pytest.approx(wanted)
+
+
 def test_stac_items_give_dates_names_scale_and_nodata(tmp_path):
     items = []
     for day, stored in ((2, [0, 3000]), (1, [2000, 4000])):
@@ -100,9 +113,8 @@ def test_stac_items_give_dates_names_scale_and_nodata(tmp_path):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("s", "median()"),
         ('filter_date(s, start="2030-01-01").max()', "runs from 2020-01-01"),
-        ("s + 1", "collection"),
+        ("mode(s[0])", "must be a collection"),
     ],
 )
 def test_misuse_is_explained(cli, pattern, text, said):
