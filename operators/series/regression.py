@@ -140,7 +140,8 @@ def linear_fit(
         scenes: The collection. Its scenes must all have the same bands.
         against: What to use in place of time, as in Earth Engine's `linearFit`: the name of a band,
             a function that gives one band for a scene, or a collection of one band with the same
-            dates. The intercept is then the line's value where that is 0.
+            dates. The intercept is then the line's value where that is 0. A band is not fitted
+            against itself.
         origin: The date at which `intercept` is the line's value, such as "2020-01-01". By default
             it is that of the earliest scene.
 
