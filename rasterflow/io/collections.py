@@ -85,8 +85,11 @@ def _scenes(source: Any, dates: Sequence[Any] | None) -> Sequence[Scene]:
     is_cube = is_dataset(source) or (dates is None and _may_have_time(source))
     if is_cube and (scenes := stacks.of_images([source], dates)):
         return scenes
-    if not isinstance(source, Iterable) or is_dataset(source):
-        fix = "Give a glob, a cube with a time axis, or a list of images."
+    if is_dataset(source):
+        fix = "Give it a coordinate of dates, none of them missing, or give dates=."
+        raise InputError("The Dataset has no time axis.", fix)
+    if not isinstance(source, Iterable):
+        fix = "Give a glob, a cube, or a list of images."
         raise InputError(f"{source!r:.80} is not a collection.", fix)
     values = list(source)
     paths = _plain_paths(values) if dates is None else []
@@ -106,7 +109,10 @@ def _of_patterns(
 
     matches = [_within_folders(_matches(pattern)) for pattern in patterns]
     files = list(itertools.chain(*matches))
-    return stacks.of_files(files, selectors, dates) or scenes.of_files(matches, selectors)
+    # A pattern for the tiles of a stack means the same when there is only one.
+    is_tile = len(files) == 1 and _is_glob(patterns[0]) and not may_be_cube(files[0])
+    split = [] if is_tile else stacks.of_files(files, selectors, dates)
+    return split or scenes.of_files(matches, selectors)
 
 
 def _may_have_time(value: object) -> bool:

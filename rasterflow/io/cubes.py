@@ -1,10 +1,12 @@
 """A netCDF file, a Zarr store or an xarray Dataset, whose variables become bands."""
 
+import json
 import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import time
+from pathlib import Path
 from typing import Any
 
 from rasterflow.errors import InputError, comma_list
@@ -17,7 +19,7 @@ from rasterflow.io.stored_numbers import bands_of
 
 _CUBE = re.compile(r"\.(nc[34]?|cdf|netcdf|zarr)[/\\]?$", re.IGNORECASE)
 _SUBDATASET = re.compile(
-    r'(?P<driver>netcdf|zarr):"?(?P<path>.+?)"?:(?P<name>[^"]+)', re.IGNORECASE
+    r'(?P<driver>netcdf|zarr):"?(?P<path>.+)"?:(?P<name>[^":]+)', re.IGNORECASE
 )
 
 
@@ -50,10 +52,10 @@ def variables_of(cube: Any) -> dict[str, Source]:
     if not (os.path.exists(cube) or is_gdal_name(cube)):
         raise missing_file(cube)
     with suppress(InputError):
-        return _through_gdal(cube)
+        return _in_order(_through_gdal(cube), cube)
     from rasterflow.io.memory.datasets import variables_of_store
 
-    return variables_of_store(cube)
+    return _in_order(variables_of_store(cube), cube)
 
 
 def has_bands_and_dates(file: str) -> bool:
@@ -100,7 +102,15 @@ def _through_gdal(path: str) -> dict[str, Source]:
             f"{public_name(path)} has no variable that can be read as a map.",
             f"Bind one by its full name: {comma_list(listed)}" if listed else "Fetch it again.",
         )
-    return dict(sorted(placed.items())) if is_zarr(path) else placed
+    return placed
+
+
+def _in_order(variables: Mapping[str, Source], store: str) -> dict[str, Source]:
+    """Zarr keeps no order of arrays, so ours is noted in the stores that we write."""
+    noted: list[str] = []
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        noted = str(json.loads(Path(store, ".zattrs").read_bytes())["RASTERFLOW_BANDS"]).split()
+    return {name: variables[name] for name in (*noted, *sorted(variables)) if name in variables}
 
 
 def _is_map(source: Source) -> bool:

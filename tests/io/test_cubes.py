@@ -117,3 +117,16 @@ def test_a_cube_from_openeo_agrees_with_xarray():
     with xr.open_dataset(path) as expected:
         assert rf.Collection(path).dates == expected.t.dt.date.values.tolist()
         assert rf.Collection(expected)[0].grid.crs == rf.open(path).grid.crs
+
+
+@pytest.mark.parametrize("name", ["c.nc", "c.zarr"])
+def test_a_cube_that_we_wrote_opens_as_it_was(name, cube, tmp_path):
+    scenes = rf.Collection(cube[["red", "nir"]])
+    scenes.write(tmp_path / name)
+    again = rf.Collection(tmp_path / name)
+    assert (again.dates, again[0].names, again[0].grid) == (
+        scenes.dates,
+        ("red", "nir"),
+        scenes[0].grid,
+    )
+    np.testing.assert_array_equal(as_nan(again[2].read()), as_nan(scenes[2].read()))

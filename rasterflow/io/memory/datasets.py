@@ -39,10 +39,10 @@ def variables_of_store(path: str) -> dict[str, Source]:
     except (ImportError, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"Cannot open {public_name(path)} as a Zarr cube: {reason(error)}",
-            "Check that it is whole. Version 3 needs `pip install xarray zarr`.",
+            'Check that it is whole. Version 3 needs `pip install "rasterflow[xarray,zarr]"`.',
         ) from error
     variables = variables_of_dataset(dataset)
     for name, source in variables.items():
         source.label = f"{name} of {public_name(path)}"
         source.files = (os.path.abspath(path),) if os.path.exists(path) else ()
-    return dict(sorted(variables.items()))
+    return variables
