@@ -15,6 +15,7 @@ from rasterflow.graph.source import Source, TimeStep
 from rasterflow.io.gdal import is_gdal_name, missing_file, open_input, public_name
 from rasterflow.io.raster.archives import inside_archive
 from rasterflow.io.raster.source import RasterFile, library_lock
+from rasterflow.io.staging import ZARR_HEADERS, ZARR_SUFFIX
 from rasterflow.io.stored_numbers import bands_of
 
 _CUBE = re.compile(r"\.(nc[34]?|cdf|netcdf|zarr)[/\\]?$", re.IGNORECASE)
@@ -24,10 +25,9 @@ _SUBDATASET = re.compile(
 
 
 def is_zarr(name: str) -> bool:
-    marks = (os.path.join(name, mark) for mark in (".zgroup", ".zarray", "zarr.json"))
-    return public_name(name).rstrip("/\\").lower().endswith(".zarr") or any(
-        map(os.path.isfile, marks)
-    )
+    marks = (os.path.join(name, mark) for mark in ZARR_HEADERS)
+    is_named_so = public_name(name).rstrip("/\\").lower().endswith(ZARR_SUFFIX)
+    return is_named_so or (os.path.isdir(name) and any(map(os.path.isfile, marks)))
 
 
 def may_be_cube(name: str) -> bool:
@@ -76,7 +76,10 @@ def image_of(variables: Mapping[str, Source], picked: Sequence[str] = ()) -> Ban
 def _bands(name: str, source: Source) -> Sequence[Band]:
     count = len(source.bands)
     numbered = [name] if count == 1 else [f"{name}_{number + 1}" for number in range(count)]
-    return bands_of(source).named(list(map(_dated_name, source.time_steps)) or numbered).bands
+    steps = source.time_steps
+    is_one_date = len({step.moment for step in steps}) == 1
+    names = [step.variable if is_one_date else _dated_name(step) for step in steps]
+    return bands_of(source).named(names or numbered).bands
 
 
 def _dated_name(step: TimeStep) -> str:

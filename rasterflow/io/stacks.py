@@ -21,12 +21,16 @@ from rasterflow.notices import notice
 def of_files(
     files: Sequence[str], selectors: Selectors, dates: Sequence[Any] | None
 ) -> list[Scene]:
-    """None if each file is one scene."""
+    """Empty if each file is one scene."""
     is_split = len(files) == 1 and dates is not None and len(dates) > 1
     if dates is not None and not is_split:
         return []
     if not (is_split or all(map(may_be_cube, files)) or _names_several_dates(files[0])):
         return []
+    named = date_files(files, selectors.date_order)
+    is_daily = len(files) > 1 and all(each.is_own_day for each in named)
+    if is_daily and not any(map(_is_cube, (files[0], files[-1]))):
+        return []  # so that those which are filtered out are never opened
     variables = list(map(variables_of, files))
     picked = selectors.names if all(v.keys() >= set(selectors.names) for v in variables) else ()
     images = [
@@ -34,7 +38,7 @@ def of_files(
         for file, held in zip(files, variables, strict=True)
     ]
     # Files of one date each are dated by their names, if those can say.
-    are_named = all(each.moment for each in date_files(files, selectors.date_order))
+    are_named = all(each.moment for each in named)
     scenes = _split(_only_dated(files, images), dates, insists=any(variables) or not are_named)
     selectors = selectors._replace(names=()) if picked else selectors
     return [
@@ -46,9 +50,13 @@ def of_files(
 
 
 def of_images(values: Sequence[Any], dates: Sequence[Any] | None) -> list[Scene]:
-    """None if each is one scene."""
+    """Empty if each is one scene."""
     images = list(map(open_image, values))
     return _split(images, dates, insists=any(map(is_dataset, values)))
+
+
+def _is_cube(file: str) -> bool:
+    return bool(variables_of(file)) or len(open_image(file)) > 1
 
 
 def _only_dated(files: Sequence[str], images: Sequence[Bands]) -> Sequence[Bands]:

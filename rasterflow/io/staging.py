@@ -20,7 +20,7 @@ from rasterflow.notices import notice
 PROVENANCE_SIDECAR = ".provenance.json"
 ZARR_SUFFIX = ".zarr"
 
-_ZARR_HEADERS = (".zgroup", ".zarray", "zarr.json")
+ZARR_HEADERS = (".zgroup", ".zarray", "zarr.json")
 _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", PROVENANCE_SIDECAR)
 _PREFIX = ".rasterflow-draft-"
 _ASIDE_PREFIX = ".rasterflow-replaced-"
@@ -162,7 +162,7 @@ def _notice_strays(target: Path) -> None:
 
 def _is_store(folder: Path) -> bool:
     is_named_so = folder.suffix.lower() == ZARR_SUFFIX
-    return is_named_so and any((folder / header).is_file() for header in _ZARR_HEADERS)
+    return is_named_so and any((folder / header).is_file() for header in ZARR_HEADERS)
 
 
 def _identity(file: Path) -> tuple[int, int]:

@@ -130,3 +130,20 @@ def test_a_cube_that_we_wrote_opens_as_it_was(name, cube, tmp_path):
         scenes[0].grid,
     )
     np.testing.assert_array_equal(as_nan(again[2].read()), as_nan(scenes[2].read()))
+
+
+@pytest.mark.parametrize("bands", [["red"], ["red", "nir"]])
+def test_a_netcdf_file_for_each_date_is_dated_by_its_scalar_time(bands, cube, tmp_path):
+    for at, name in enumerate("abc"):
+        saved(cube[bands].isel(time=at), tmp_path / f"{name}.nc")
+    scenes = rf.Collection(tmp_path)
+    assert ([date.month for date in scenes.dates], list(scenes[0].names)) == ([1, 2, 3], bands)
+
+
+@pytest.mark.parametrize("dims", [("time", "band"), ("band", "time")])
+@pytest.mark.parametrize(("name", "options"), [("c.nc", {}), ("c.zarr", {"zarr_format": 2})])
+def test_a_variable_may_have_a_dimension_of_bands(dims, name, options, cube, tmp_path):
+    variable = stacked(cube).transpose(*dims, ...).to_dataset(name="reflectance")
+    earliest = rf.series(saved(variable, tmp_path / name, **options))[0]
+    assert earliest.names == ("nir", "red")
+    np.testing.assert_array_equal(earliest.read(), stacked(cube)[:, 1])

@@ -51,3 +51,11 @@ def test_info_sums_up_a_long_series(cli):
     for expected in ("98, on 85 days", "observations: 85", "VV, VH", "sentinel-1a", "88 more"):
         assert expected in out
     assert "166 bands have dates" in cli("info", data("series/tura-ndvi/tura.tif")).out
+
+
+def test_a_result_beside_the_scenes_folders_is_not_taken_for_them(tmp_path, caplog):
+    for name in ("2023/a.tif", "2024/a.tif", "median.tif"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        write_raster(tmp_path / name, np.ones((2, 2), "uint8"))
+    assert [date.year for date in rf.Collection(tmp_path).dates] == [2023, 2024]
+    assert "median.tif is left out" in caplog.text

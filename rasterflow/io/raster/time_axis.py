@@ -10,6 +10,7 @@ from rasterflow.io.conventions import numbers_in
 from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
 from rasterflow.io.time_steps import Columns, Dimension, dimension_of, time_steps
 
+_ZARR_INDEX = re.compile(r"DIM_(.+)_INDEX")
 _ZARR_ARRAY = re.compile(r"(?P<group>.*)[/\\](?P<name>[^/\\]+)[/\\](\.zarray|zarr\.json)")
 
 
@@ -55,10 +56,14 @@ def _netcdf_dimensions(tags: Mapping[str, str]) -> list[Dimension]:
 
 
 def _zarr_dimensions(dataset: Any, store: "_Store") -> list[Dimension]:
-    names = (re.fullmatch(r"DIM_(.+)_INDEX", key) for key in dataset.tags(1))
-    found = [store.coordinate(name[1]) for name in names if name]
-    # GDAL does not list the order of several.
-    return list(filter(None, found)) if len(found) == 1 else []
+    """GDAL does not list their order. The later one is, the sooner its index changes."""
+    names = [key[1] for key in map(_ZARR_INDEX.fullmatch, dataset.tags(1)) if key]
+
+    def first_change(name: str) -> int:
+        changed = (at for at in dataset.indexes if dataset.tags(at)[f"DIM_{name}_INDEX"] != "0")
+        return next(changed, 0)
+
+    return list(filter(None, map(store.coordinate, sorted(names, key=first_change, reverse=True))))
 
 
 class _Store(NamedTuple):
