@@ -25,7 +25,7 @@ class Column(NamedTuple):
 
 
 def columns_of(scenes: Collection) -> list[Column]:
-    images = matched_bands(images_of(scenes))
+    images = matched_bands(images_of(scenes), scenes.scenes)
     return [
         Column(
             name,

@@ -1,9 +1,11 @@
 """What a composite keeps of its scenes, beside their pixels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from rasterflow.extend import (
     Band,
+    BandError,
     Bands,
     Collection,
     PixelType,
@@ -56,21 +58,23 @@ def composited(
 
 def with_units(result: Bands, scenes: Collection) -> Bands:
     """Says which bands are stored numbers. Each scene had a calibration, and none holds now."""
-    bands = (band for image in images_of(scenes) for band in image.bands)
-    facts = {band.name: {"unit": STORED_NUMBERS} for band in bands if _is_unconverted(band)}
-    return Bands([band._replace(facts=facts.get(band.name, {})) for band in result.bands])
+    return Bands(
+        [
+            band._replace(facts={"unit": STORED_NUMBERS} if any(map(_is_unconverted, own)) else {})
+            for band, own in _with_sources(result, scenes)
+        ]
+    )
 
 
 def with_class_names(result: Bands, scenes: Collection) -> Bands:
     """For a result that only picks values. A band keeps the names on which all scenes agree."""
-    sources = [band for image in images_of(scenes) for band in image.bands]
 
-    def named(band: Band) -> Band:
-        own = [b.facts.get("classes") for b in sources if b.name == band.name or len(result) == 1]
+    def named(band: Band, sources: list[Band]) -> Band:
+        own = [source.facts.get("classes") for source in sources]
         is_agreed = own and own[0] and all(each == own[0] for each in own)
         return band._replace(facts={**band.facts, "classes": own[0]}) if is_agreed else band
 
-    return Bands(list(map(named, result.bands)))
+    return Bands([named(*each) for each in _with_sources(result, scenes)])
 
 
 def described_like(image: Bands, like: Bands) -> Bands:
@@ -84,6 +88,17 @@ def shared_auxiliaries(scenes: Collection, is_wanted: Callable[[Band], bool]) ->
     shared = [name for name in found[0] if all(name in each for each in found)]
     images = [Bands([each[name] for name in shared]) for each in found]
     return scenes.with_images(images) if shared else None
+
+
+def _with_sources(result: Bands, scenes: Collection) -> Iterator[tuple[Band, list[Band]]]:
+    """Each band, and those that it came from. Across sensors, `red` may come from `B3 red`."""
+    images = images_of(scenes)
+    for at, band in enumerate(result.bands):
+        sources: list[Band] = []
+        for image in images:
+            with suppress(BandError):
+                sources += image[band.name or at].bands
+        yield band, sources
 
 
 def _is_unconverted(band: Band) -> bool:

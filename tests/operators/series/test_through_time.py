@@ -6,6 +6,8 @@ import pystac
 import pytest
 
 import rasterflow as rf
+from rasterflow import extend as ext
+from rasterflow.operators.support.band_metadata import STORED_NUMBERS
 from tests.helpers import (
     as_nan,
     assert_same,
@@ -89,6 +91,19 @@ def test_scenes_that_are_mapped_to_numbers_are_reduced_alike(pattern):
     found = rf.stack(means.max(), means.percentile(30), means.variance(), means.first())
     wanted = [expected.max(), np.percentile(expected, 30), expected.var(), expected[0]]
     assert found.compute() == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("method", ["mean", "medoid"])
+def test_stored_numbers_of_two_sensors_are_still_known_as_such(method):
+    def scene(*names):
+        image = rf.rename(np.ones((len(names), 1, 1)), *names)
+        return rf.stack(
+            ext.Bands([b._replace(facts={"unit": STORED_NUMBERS}) for b in image.bands])
+        )
+
+    scenes = rf.Collection([scene("B3 red", "B4 nir"), scene("B1 coastal", "B4 red", "B5 nir")])
+    found = {band.name: band.facts for band in getattr(scenes, method)().bands}
+    assert found == {name: {"unit": STORED_NUMBERS} for name in ("red", "nir")}
 
 
 def test_stac_items_give_dates_names_scale_and_nodata(tmp_path):
