@@ -5,6 +5,7 @@ import rasterflow as rf
 from rasterflow.graph.collection import Scene
 from rasterflow.graph.matching import matched_bands
 from rasterflow.notices import collecting
+from tests import products
 
 TM = ["B1 blue", "B3 red", "B4 nir", "B5 swir1"]
 OLI = ["B2 blue", "B4 red", "B5 nir", "B6 swir1"]
@@ -54,3 +55,13 @@ def test_bare_numbers_are_shared_only_within_one_numbering():
     for platforms in ([], ["landsat-5", "landsat-8"]):
         with pytest.raises(rf.RasterflowError, match="cannot be paired"):
             matched(*layouts, platforms=platforms)
+
+
+@pytest.mark.parametrize(("level", "is_mixed"), [("L1TP", True), ("L2SP", False)])
+def test_stored_numbers_are_not_mixed_with_reflectance_silently(level, is_mixed, tmp_path):
+    landsat = products.landsat(tmp_path / "l", level, B4=[[9000]])
+    sentinel = products.sentinel2(tmp_path / "s.SAFE", "04.00", [[1500]])
+    with collecting() as notices:
+        found = matched_bands([rf.open(landsat), rf.open(sentinel)])
+    assert found[0].names[:3] == ("B2 blue", "B3 green", "B4 red")
+    assert any("Apply reflectance()" in said for said in notices) == is_mixed
