@@ -21,7 +21,7 @@ from rasterflow.graph.build import (
 from rasterflow.graph.calibration import described_by
 from rasterflow.graph.collection import Collection, Scene, iso_moment
 from rasterflow.graph.dated_bands import scenes_of_bands
-from rasterflow.graph.days import days_of, decimal_year
+from rasterflow.graph.days import days_of, decimal_year, iso_texts
 from rasterflow.graph.footprints import scenes_reaching
 from rasterflow.graph.glimpse import seems_above
 from rasterflow.graph.kinds import (
@@ -80,7 +80,8 @@ __all__ = [  # noqa: RUF022
     "Grid", "grid_of", "from_grid", "on_union_grid", "raster_inputs",
     "point_map", "pixels_per_pixel", "Rect",
     # Products and dates
-    "described_by", "seems_above", "iso_moment", "days_of", "decimal_year", "scenes_of_bands",
+    "described_by", "seems_above", "scenes_of_bands",
+    "iso_moment", "days_of", "decimal_year", "iso_texts",
     # Types
     "PixelType", "Precision", "SINGLE", "DOUBLE", "STATISTIC",
     "boolean", "integer", "float_type", "common_type", "Signature",

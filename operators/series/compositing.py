@@ -1,6 +1,6 @@
 """What a composite keeps of its scenes, beside their pixels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from rasterflow.extend import (
@@ -9,6 +9,7 @@ from rasterflow.extend import (
     Bands,
     Collection,
     PixelType,
+    Scene,
     SeriesOp,
     integer,
     on_union_grid,
@@ -104,3 +105,14 @@ def _with_sources(result: Bands, scenes: Collection) -> Iterator[tuple[Band, lis
 def _is_unconverted(band: Band) -> bool:
     is_calibrated = band.node == band.stored and wants_converting(Bands([band]))
     return is_calibrated or band.facts.get("unit") == STORED_NUMBERS
+
+
+def joined(scenes: Sequence[Scene]) -> Scene:
+    """The first scene, with the files of them all and the properties that they share."""
+    shared = {
+        key: value
+        for key, value in scenes[0].properties.items()
+        if all(other.properties.get(key) == value for other in scenes)
+    }
+    files = [file for scene in scenes for file in scene.files]
+    return scenes[0]._replace(properties=shared, files=files, footprint=None)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from rasterflow.extend import ArgumentError, Bands, Collection, Scene, find_operator, operator
+from rasterflow.operators.series.compositing import joined
 
 Method = str | Callable[[Collection], Bands]
 
@@ -121,17 +122,13 @@ def _by_period(
 
 
 def _period(start: datetime.date, members: Sequence[Scene]) -> Scene:
-    shared = {
-        key: value
-        for key, value in members[0].properties.items()
-        if key not in _OF_ONE_SCENE and all(s.properties.get(key) == value for s in members)
-    }
-    files = [file for scene in members for file in scene.files]
+    whole = joined(members)
+    shared = {key: value for key, value in whole.properties.items() if key not in _OF_ONE_SCENE}
     return Scene(
         str(start),
         start,
-        members[0].image,
+        whole.image,
         properties=shared,
         date_origin="its period",
-        files=files,
+        files=whole.files,
     )

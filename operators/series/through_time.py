@@ -16,7 +16,13 @@ from rasterflow.extend import (
     integer,
     operator,
 )
-from rasterflow.operators.series.compositing import composited, count_type, same_type, with_zeros
+from rasterflow.operators.series.compositing import (
+    composited,
+    count_type,
+    joined,
+    same_type,
+    with_zeros,
+)
 
 
 def _first(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -264,3 +270,15 @@ def std_through_time(scenes: Collection) -> Bands:
         [[[2.0, 0.0]]]
     """
     return composited(_STD, scenes, gives=float_type)
+
+
+def by_overpass(scenes: Collection) -> Collection:
+    """In order of date, with the granules of each overpass mosaicked into one scene."""
+    return Collection(
+        [
+            joined(granules).with_image(mosaic(Collection(granules)))
+            if granules[1:]
+            else granules[0]
+            for granules in scenes.observations()
+        ]
+    )

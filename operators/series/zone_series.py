@@ -1,14 +1,13 @@
 """Tables of a collection, with a row for each zone and date."""
 
-import datetime
 from collections.abc import Sequence
 
 from rasterflow.extend import (
     Bands,
     Collection,
     LazyTable,
-    Scene,
     Table,
+    iso_texts,
     matched_bands,
     operator,
     per_scene,
@@ -23,7 +22,7 @@ from rasterflow.operators.regions.zone_columns import (
     in_order,
     measured_columns,
 )
-from rasterflow.operators.series.through_time import mosaic
+from rasterflow.operators.series.through_time import by_overpass
 from rasterflow.operators.support.band_metadata import Classes
 
 _NOTHING_VALID = tuple(0 if name == "count" else None for name in STATISTICS)
@@ -57,26 +56,14 @@ def zone_series(
         7 2024-06-01 0 None
     """
     scenes.moments()  # for its errors
-    zoning, observations = Zoning(labels, weighted=weighted), scenes.observations()
-    images = matched_bands(list(map(_mosaicked, observations)))
+    zoning, observed = Zoning(labels, weighted=weighted), by_overpass(scenes)
+    images = matched_bands([scene.image() for scene in observed.scenes], observed.scenes)
     extents = list(map(zoning.extents, images))
     # Listed apart, the extents get passes of their own, and so every scene's pass is alike.
     measured = per_scene([*extents, *map(zoning.rows, images, extents)])
-    dates = _iso_texts(Collection([granules[0] for granules in observations]).moments())
+    dates = iso_texts(observed.moments())
     columns = measured_columns(images[0])
     return zoning.with_attributes(scene_value(_table, measured, dates, columns, zoning.classes))
-
-
-def _mosaicked(granules: Sequence[Scene]) -> Bands:
-    return mosaic(Collection(granules)) if granules[1:] else granules[0].image()
-
-
-def _iso_texts(moments: Sequence[datetime.datetime]) -> list[str]:
-    """All have one form, so that a reader can parse the column as a whole."""
-    days = [moment.date().isoformat() for moment in moments]
-    if len(set(days)) == len(set(moments)):
-        return days
-    return [moment.isoformat(timespec="seconds").replace("+00:00", "Z") for moment in moments]
 
 
 def _table(

@@ -321,6 +321,8 @@ def opened(value: object) -> object:
         return value_of(value)
     if isinstance(value, Bands):
         return Bands(value.bands)
+    if getattr(getattr(value, "dtype", None), "kind", "") == "M" and np.ndim(value) == 1:  # type: ignore[arg-type]
+        return [str(moment) for moment in np.asarray(value, "datetime64[s]")]
     if is_table(value):
         return open_table(value)
     if is_collection(value):

@@ -25,7 +25,7 @@ from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.io.memory.arrays import ArraySink
 from rasterflow.limits import metered
-from rasterflow.notices import notice
+from rasterflow.notices import collecting, notice
 from rasterflow.plan.cost import check_cost
 from rasterflow.plan.planner import make_plan
 from rasterflow.plan.steps import Output, Pass
@@ -98,7 +98,7 @@ class Job:
         for message in self.plan.notices:
             notice(message)
         resources, monitor = self.settings.resources, self.settings.monitor
-        with self._scheduler() as scheduler:
+        with collecting(), self._scheduler() as scheduler:  # each scene may give the same notice
             values = execute(self.plan, open_sink, resources, monitor, scheduler, stand_ins)
         if self._remembered is not None:
             passes = (step for step in self.plan.steps if isinstance(step, Pass))

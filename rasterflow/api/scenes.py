@@ -5,7 +5,8 @@ from typing import TypeGuard, TypeVar
 
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import scene_value
-from rasterflow.graph.collection import Collection, Scene
+from rasterflow.graph.collection import Collection
+from rasterflow.graph.days import iso_texts
 from rasterflow.graph.matching import matched_bands
 from rasterflow.graph.series import per_scene
 from rasterflow.graph.table import Cell, LazyTable, Table
@@ -31,22 +32,22 @@ def as_observed(result: Result) -> Result | Collection:
     """A collection of images in order of date, with each overpass's granules as one scene."""
     if not (is_scenes(result) and has_pixels(result)):
         return result
-    return Collection(list(map(_mosaicked, result.observations())))
+    from rasterflow.operators.series.through_time import by_overpass
+
+    return by_overpass(result)
 
 
 def stacked(scenes: Collection) -> Collection:
     """With the same bands in every scene."""
     with collecting():
-        images = matched_bands([scene.image() for scene in scenes.scenes])
-    return Collection(list(map(Scene.with_image, scenes.scenes, images)), sort=False)
+        images = matched_bands([scene.image() for scene in scenes.scenes], scenes.scenes)
+    return scenes.with_images(images)
 
 
 def as_table(statistics: Collection) -> LazyTable:
     """A row for each scene, with its date and a column for each band."""
-    from rasterflow.operators.series.zone_series import _iso_texts
-
     scenes = stacked(statistics).scenes
-    dates = iter(_iso_texts([moment for scene in scenes if (moment := scene.moment)]))
+    dates = iter(iso_texts([moment for scene in scenes if (moment := scene.moment)]))
     keys: dict[str, list[Cell]] = {"date": [next(dates) if s.date else None for s in scenes]}
     if None in keys["date"]:
         keys["scene"] = [scene.label for scene in scenes]
@@ -54,21 +55,6 @@ def as_table(statistics: Collection) -> LazyTable:
     values = per_scene([scene_value(_row, *scene.image().nodes) for scene in scenes])
     labels = Table(tuple(columns), tuple(zip(*keys.values(), strict=True)))
     return LazyTable(scene_value(_completed, labels, values))
-
-
-def _mosaicked(granules: list[Scene]) -> Scene:
-    if len(granules) == 1:
-        return granules[0]
-    from rasterflow.operators.series.through_time import mosaic
-
-    first = granules[0]
-    shared = {
-        key: value
-        for key, value in first.properties.items()
-        if all(other.properties.get(key) == value for other in granules)
-    }
-    files = [file for scene in granules for file in scene.files]
-    return first.with_image(mosaic(Collection(granules)))._replace(properties=shared, files=files)
 
 
 def _row(*values: Cell) -> tuple[Cell, ...]:

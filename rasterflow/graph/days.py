@@ -1,7 +1,8 @@
-"""Time as kernels have it: days since 1970-01-01 in UTC, with the time of day as a fraction."""
+"""Time as kernels, rasters and tables have it: days since 1970, decimal years, and ISO text."""
 
 import datetime
 import math
+from collections.abc import Sequence
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MEAN_YEAR = 365.2425  # days
@@ -10,6 +11,14 @@ _MEAN_YEAR = 365.2425  # days
 def days_of(moment: datetime.datetime) -> float:
     """A moment that has a time zone, in the days that a series kernel gets."""
     return (moment - _EPOCH) / datetime.timedelta(days=1)
+
+
+def iso_texts(moments: Sequence[datetime.datetime]) -> list[str]:
+    """Dates as tables hold them. All have the time of day if any day has several."""
+    days = [moment.date().isoformat() for moment in moments]
+    if len(set(days)) == len(set(moments)):
+        return days
+    return [moment.isoformat(timespec="seconds").replace("+00:00", "Z") for moment in moments]
 
 
 def decimal_year(day: float) -> float:

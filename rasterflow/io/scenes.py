@@ -4,6 +4,7 @@ import functools
 import itertools
 import os
 import re
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -25,6 +26,7 @@ from rasterflow.io.products.file_names import NamedScene, scenes_among
 from rasterflow.io.products.product import describe_named, describe_product, is_product
 from rasterflow.io.products.stac_documents import is_stac_file, is_stac_object, items_in
 from rasterflow.io.products.stac_items import StacScene
+from rasterflow.io.raster.scene_tags import WrittenProperties
 from rasterflow.io.scene_dates import FileDate, date_files, notice_doubtful_dates
 from rasterflow.io.selectors import Selectors
 from rasterflow.notices import notice
@@ -154,7 +156,8 @@ def _dated_files(
         scene = _scene(
             public_name(file), functools.partial(opener, product), date.moment, date.origin
         )
-        properties = {**_named_properties(file), **(product.properties if product else {})}
+        stated: Any = product.properties if product else WrittenProperties(absolute_name(file))
+        properties = ChainMap(stated, _named_properties(file))
         scenes.append(scene._replace(properties=properties, files=[file]))
         used.append(date)
     notice_doubtful_dates(files, used)

@@ -119,6 +119,11 @@ def test_a_day_of_several_scenes_has_times_and_then_numbers(scenes, pixels):
     np.testing.assert_array_equal(as_nan(rf.Collection("out/*.tif").read()), on_union(pixels))
 
 
+def test_the_files_keep_their_properties(scenes):
+    relabelled(scenes, properties=[{"eo:cloud_cover": n} for n in (50, 5, 70)]).write("out")
+    assert rf.Collection("out").filter("cloud_cover", below=10).dates == [scenes.dates[1]]
+
+
 def test_granules_are_one_file(scenes, pixels):
     day = datetime.date(2024, 5, 1)
     relabelled(scenes, overpass=["a", "a", ""], date=[day, day, scenes.dates[2]]).write("out")

@@ -2,14 +2,44 @@
 
 import json
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rasterflow.graph.collection import Scene
 from rasterflow.graph.storage import Array
+from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
 
 TAG = "RASTERFLOW_SCENE"
+_TAGGED = (".tif", ".tiff", ".cog", ".vrt")
+
+
+class WrittenProperties(Mapping[str, Any]):
+    """Those in the tag of a file that we wrote, which is opened only if they are asked for."""
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+
+    @cached_property
+    def _found(self) -> dict[str, Any]:
+        if os.path.isfile(self._file) and self._file.lower().endswith(_TAGGED):
+            unreadable = suppress(*GDAL_ERRORS, ValueError, LookupError, TypeError)
+            with unreadable, open_dataset(self._file) as dataset:
+                return dict(json.loads(dataset.tags()[TAG])["properties"])
+        return {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
 
 
 def scene_tags(scene: Scene) -> dict[str, str]:

@@ -91,7 +91,13 @@ def test_a_cube_opens_again_as_the_same_collection(cube):
         m[:19] for m in MOMENTS
     ]
     assert again[0].grid == scenes[0].grid
-    np.testing.assert_array_equal(as_nan(again[["red", "nir"]].read()), PIXELS)
+    np.testing.assert_array_equal(as_nan(again.read()), PIXELS)
+
+
+def test_an_image_opens_again(cube):
+    again = rf.open(collection()[0].write(cube))
+    assert again.names == ("red", "nir")
+    np.testing.assert_array_equal(as_nan(again.read()), PIXELS[0])
 
 
 def test_a_cube_is_replaced_whole_or_not_at_all(cube):
