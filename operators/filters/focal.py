@@ -246,6 +246,8 @@ def _extreme(
     neutral = Storage(
         Storage.exact(band.type).dtype, integer_end if band.type.is_integer else float_end
     )
+    if band.type.kind == "bool":  # a quarter of the memory traffic, as in buffering clouds
+        neutral = Storage(Storage.compact(band.type).dtype, int(integer_end > 0))
     return sliding_reduce(name, combine, band.nodes, [neutral], [band.type], width)[0]
 
 

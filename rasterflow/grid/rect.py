@@ -31,7 +31,7 @@ class Rect(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.height, self.width
+        return self.bottom - self.top, self.right - self.left
 
     @property
     def is_empty(self) -> bool:
@@ -42,12 +42,15 @@ class Rect(NamedTuple):
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def __and__(self, other: "Rect") -> "Rect":
-        return Rect(
-            max(self.top, other.top),
-            max(self.left, other.left),
-            min(self.bottom, other.bottom),
-            min(self.right, other.right),
+        """Spelled out, as reading a long series does this millions of times."""
+        top, left, bottom, right = self
+        edges = (
+            top if top > other[0] else other[0],
+            left if left > other[1] else other[1],
+            bottom if bottom < other[2] else other[2],
+            right if right < other[3] else other[3],
         )
+        return tuple.__new__(Rect, edges)
 
     def __or__(self, other: "Rect") -> "Rect":
         return Rect(
@@ -83,7 +86,8 @@ class Rect(NamedTuple):
 
     def slices_in(self, outer: "Rect") -> tuple[slice, slice]:
         """Where this lies in an array that holds `outer`."""
-        return self.shifted(-outer.top, -outer.left).slices
+        top, left = outer[:2]
+        return slice(self.top - top, self.bottom - top), slice(self.left - left, self.right - left)
 
     def blocks(self, height: int, width: int) -> Iterator["Rect"]:
         """The whole blocks that this touches, row by row, of a tiling that starts at (0, 0)."""

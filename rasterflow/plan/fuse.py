@@ -225,7 +225,8 @@ class _Fuser:
     def _load(self, node: Node, halo: int) -> Access:
         producer = self.computed_in.get(node)
         if producer and node not in self.homes:
-            self.homes[node] = self._plane(Storage.exact(node.type), producer.halo, 1)
+            storage = Storage.compact if node.type.kind == "bool" else Storage.exact
+            self.homes[node] = self._plane(storage(node.type), producer.halo, 1)
             producer.stores.append(Access(node, self.homes[node]))
         plane = self.homes[node]
         if plane.rows is not None:  # its producer runs ahead by the difference in halos

@@ -108,13 +108,17 @@ def _blocks(program: Program, inner: Mapping[str, Lattice]) -> Iterator[Lattice]
         else:
             continue
         top, left = (at - program.halo for at in (top + feed.extent.top, left + feed.extent.left))
-        yield Lattice(shape, (top % shape[0], left % shape[1]))
+        yield Lattice(shape, (_nearest_zero(top, shape[0]), _nearest_zero(left, shape[1])))
 
 
 def _depth(source: SeriesSource) -> int:
     """How many observations a pixel has on average, with or without values."""
     covered = sum(math.prod(s.coverage.shape) for s in source.scenes if not s.coverage.is_empty)
     return min(len(source.timeline.days), math.ceil(covered / math.prod(source.grid.shape)))
+
+
+def _nearest_zero(place: int, step: int) -> int:
+    return (place + step // 2) % step - step // 2
 
 
 def _whole(length: int, step: int) -> int:
