@@ -126,7 +126,9 @@ class Readers:
     ) -> None:
         """`halo` is how far `rect` reaches beyond its tile, or None if reads come in no order."""
         source = self._stand_ins.get(planned.token, planned)
-        if shelved := self._shelved.get(planned.token):
+        shelved = self._shelved.get(planned.token)
+        is_ours_alone = shelved and halo == 0 and not shelved.compute and shelved.leftovers.is_idle
+        if shelved and not (is_ours_alone and _is_whole_blocks(rect, source)):
             decode = functools.partial(self._decode_shelved, source, shelved)
             shelved.leftovers.read(bands, rect, out, halo, decode)
             return
@@ -171,11 +173,12 @@ class Readers:
             with current_stop.get().held_off() if source.is_local else nullcontext():
                 source.reader().read(bands, rect, out)
             return
+        if self._cache is None and source.read_alone(bands, rect, out):
+            return
         if not self._has_borrowed:
             POOL.fit_to_process()
             self._has_borrowed = True
-        opener = source.brief_reader if self._cache is None else source.reader
-        with POOL.borrowed(self, source.token, opener) as reader:
+        with POOL.borrowed(self, source) as reader:
             reader.read(bands, rect, out)
 
     def _decode_shelved(

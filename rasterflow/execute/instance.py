@@ -38,11 +38,22 @@ class Instance:
         self._width = 0
         windows = (stage for stage in linked.program.stages if isinstance(stage, WindowStage))
         self._window_inputs = [p for stage in windows for p in stage.inputs if p.rows is None]
+        self._scratch: dict[int, int] = {}  # addresses, by their places in the frames
         self._warpers = []
         for number, feed in enumerate(linked.program.warps):
             source_buffers, scratch = buffers.part(number), buffers.part(("warp", number))
             source = Instance(linked.nested[number], readers, source_buffers, feeds_warp=True)
             self._warpers.append(Warper(feed, linked.values, source.compute, scratch))
+
+    def turned_to(self, linked: Linked, readers: Readers) -> "Instance":
+        """One for another scene, on the same buffers. It is this one if they have one layout."""
+        if linked.program.stages is not self._linked.program.stages or self._warpers:
+            return Instance(linked, readers, self._buffers)
+        self._linked, self._readers = linked, readers
+        self._frames[:] = linked.frames
+        for place, address in self._scratch.items():
+            self._frames[place] = address
+        return self
 
     def compute(
         self, tile: Rect, into: Buffers | None = None, views: Mapping[int, Array] = _NO_VIEWS
@@ -110,4 +121,5 @@ class Instance:
             )
             if size:
                 scratch = self._buffers.array(("scratch", number), (size,), np.uint8)
-                self._frames[linked.frame_starts[number] + SCRATCH] = address_of(scratch)
+                place = linked.frame_starts[number] + SCRATCH
+                self._frames[place] = self._scratch[place] = address_of(scratch)

@@ -60,6 +60,11 @@ class Leftovers:
         self._row: int | None = None
         self._lock = threading.Lock()
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether nothing is kept, and nothing need be of whole blocks that a tile uses up."""
+        return not (self._is_shared or self._blocks)
+
     def read(
         self, bands: Sequence[int], rect: Rect, out: Array, halo: int | None, decode: Decode
     ) -> None:

@@ -4,10 +4,10 @@ import os
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 
-from rasterflow.graph.source import Reader
+from rasterflow.graph.source import Reader, Source
 from rasterflow.kernel.stop import current_stop
 
 _FILES_PER_READER = 2  # GDAL's handle, and a direct reader's own or a sidecar
@@ -38,15 +38,13 @@ class ReaderPool:
             self._most = max(1, int((free + self._count) * _SHARE / _FILES_PER_READER))
 
     @contextmanager
-    def borrowed(
-        self, owner: Hashable, token: str, opener: Callable[[], Reader]
-    ) -> Iterator[Reader]:
-        key = owner, token
+    def borrowed(self, owner: Hashable, source: Source) -> Iterator[Reader]:
+        key = owner, source.token
         reader, displaced = self._take(key)
         try:
             for each in displaced:
                 each.close()
-            reader = reader or opener()
+            reader = reader or source.reader()
             yield reader
         finally:
             with self._changed:

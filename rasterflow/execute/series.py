@@ -28,22 +28,36 @@ _LEAST_RUN = 1 << 17  # values, below which calling a helper takes longer than t
 _FEW_SCENES = 8  # whose files stay open, each with the blocks that GDAL holds for it
 
 
+class Bench:
+    """What a thread works with while it has a scene or a run of pixels."""
+
+    def __init__(self) -> None:
+        self.buffers = Buffers()
+        self._instance: Instance | None = None
+
+    def instance(self, linked: Linked, readers: Readers) -> Instance:
+        if self._instance is None:
+            self._instance = Instance(linked, readers, self.buffers.part("program"))
+        self._instance = self._instance.turned_to(linked, readers)
+        return self._instance
+
+
 class Workshop(NamedTuple):
     """What all the series of a run share."""
 
     values: Values
     room: Room
     team: Team
-    idle_buffers: list[Buffers]
+    idle_benches: list[Bench]
 
     @contextmanager
-    def buffers(self) -> Iterator[Buffers]:
+    def bench(self) -> Iterator[Bench]:
         try:
-            buffers = self.idle_buffers.pop()
+            bench = self.idle_benches.pop()
         except IndexError:
-            buffers = Buffers()
-        yield buffers
-        self.idle_buffers.append(buffers)
+            bench = Bench()
+        yield bench
+        self.idle_benches.append(bench)
 
 
 class SeriesTiles:
@@ -91,12 +105,12 @@ class SeriesTiles:
 
         def add(date: int) -> None:
             readers, (first, *later) = self._readers(), observations[date]
-            with self._workshop.buffers() as buffers:
-                planes = stacks.planes(date, buffers.part("stack"))
+            with self._workshop.bench() as bench:
+                planes = stacks.planes(date, bench.buffers)
                 views = dict(enumerate(plane.reshape(tile.shape) for plane in planes))
-                Instance(self._link(first), readers, buffers).compute(tile, views=views)
+                bench.instance(self._link(first), readers).compute(tile, views=views)
                 for number in later:
-                    granule = Instance(self._link(number), readers, buffers).compute(tile)
+                    granule = bench.instance(self._link(number), readers).compute(tile)
                     for view, band, storage in zip(views.values(), granule, storages, strict=True):
                         np.copyto(view, band, where=~storage.masked(band))
                 stacks.store(date, planes)
@@ -120,11 +134,13 @@ class SeriesTiles:
         def reduce(part: Rect) -> None:
             start = (part.top - tile.top) * tile.width + part.left - tile.left
             pixels = range(start, start + math.prod(part.shape))
-            with self._workshop.buffers() as buffers:
+            with self._workshop.bench() as bench:
                 for loop, method in zip(loops, source.methods, strict=True):
                     dtype = source.bands[method.bands.start].storage.dtype
-                    results = buffers.array("results", (len(method.bands), len(pixels)), dtype)
-                    loop.run(*stacks.run(method.stack, pixels, buffers), days, results)
+                    results = bench.buffers.array(
+                        "results", (len(method.bands), len(pixels)), dtype
+                    )
+                    loop.run(*stacks.run(method.stack, pixels, bench.buffers), days, results)
                     deliver(method.bands, part, results.reshape(-1, *part.shape))
 
         self._workshop.team.share(reduce, self._runs(tile, len(days), is_filed=stacks.is_filed))

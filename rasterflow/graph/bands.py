@@ -83,7 +83,7 @@ class Bands(Operand):
     @property
     def type(self) -> PixelType:
         """A type that holds every band."""
-        return common_type(*(node.type for node in self.nodes))
+        return common_type(*[band.node.type for band in self.bands])
 
     @property
     def is_spatial(self) -> bool:

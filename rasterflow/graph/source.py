@@ -67,9 +67,9 @@ class Source:
     def reader(self) -> Reader:
         raise NotImplementedError
 
-    def brief_reader(self) -> Reader:
-        """One that is quick to open, for a few blocks of one among thousands of sources."""
-        return self.reader()
+    def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:  # noqa: ARG002
+        """As a reader's `read`, if that needs nothing that is slow to open. False if it does."""
+        return False
 
 
 class Painted(Source):

@@ -86,8 +86,10 @@ class Staging:
     @cached_property
     def _input_identities(self) -> set[tuple[int, int]]:
         """With the folders that they lie in, as one of those may be a store."""
-        files = {Path(name).resolve() for name in self._inputs if os.path.exists(name)}
-        return set(map(_identity, files.union(*(file.parents for file in files))))
+        files = {name for name in self._inputs if os.path.exists(name)}
+        real = (os.path.realpath(name) if os.path.islink(name) else name for name in files)
+        folders = {Path(folder).resolve() for folder in set(map(os.path.dirname, real))}
+        return set(map(_identity, [*files, *folders.union(*(each.parents for each in folders))]))
 
     def _check(self, target: Path) -> None:
         if target.is_dir() and not _is_store(target):
@@ -165,6 +167,6 @@ def _is_store(folder: Path) -> bool:
     return is_named_so and any((folder / header).is_file() for header in ZARR_HEADERS)
 
 
-def _identity(file: Path) -> tuple[int, int]:
-    status = file.stat()
+def _identity(file: str | Path) -> tuple[int, int]:
+    status = os.stat(file)
     return status.st_dev, status.st_ino

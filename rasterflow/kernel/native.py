@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rasterflow.graph.fingerprint import is_built_in
 from rasterflow.graph.freezing import frozen
 from rasterflow.graph.types import FLOAT64, INT64
 from rasterflow.kernel.loader import Kernel, load
@@ -31,6 +32,7 @@ class Native:
         self.function = function
         self.reassociate = reassociate
         self.distinct = distinct
+        self._is_fixed = is_built_in(function)
         self._kernels: dict[tuple[Any, ...], Kernel] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -41,11 +43,11 @@ class Native:
         current_stop.get().check()
         words = [0]  # the result comes back in the first word
         kinds = _pack(args, words)
-        variant = frozen(self.function), kinds
-        if variant not in self._kernels:
-            self._kernels[variant] = load(self._source(kinds))
+        variant = self.function if self._is_fixed else frozen(self.function), kinds
+        if (kernel := self._kernels.get(variant)) is None:
+            kernel = self._kernels[variant] = load(self._source(kinds))
         frame = array("q", words)
-        if not self._kernels[variant].run(frame.buffer_info()[0]):
+        if not kernel.run(frame.buffer_info()[0]):
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return frame[0]
 

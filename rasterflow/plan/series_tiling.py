@@ -80,15 +80,17 @@ def _lattice(source: SeriesSource, resources: Resources) -> Lattice:
     votes = Counter(each for program in programs for each in _blocks(program, inner))
     (rows, columns), origin = max(votes, key=votes.__getitem__, default=Lattice((1, 1)))
     buffers = program_bytes(source.templates[0], _SIDE, _SIDE) * resources.threads / _SIDE**2
-    pixel_bytes = _depth(source) * source.pixel_bytes + buffers
-    room = resources.stack_bytes / (2 if source.inner else 1)
-    pixels = min(_SIDE**2, max(_SMALLEST_SIDE**2, int(room / pixel_bytes)))
+    stacks = max(1, _depth(source)) * source.pixel_bytes * (2 if source.inner else 1)
+    for_buffers = resources.memory - resources.stack_bytes - resources.leftover_bytes
+    fitting = int(min(resources.stack_bytes / stacks, for_buffers / buffers))
+    pixels = min(_SIDE**2, max(_SMALLEST_SIDE**2, fitting))
     # Each scene that touches a tile fills the whole of it, so a mosaic wants none larger than they.
     usual_height, usual_width = (
         max(_SMALLEST_SIDE, statistics.median_high(sides))
         for sides in zip(*(scene.coverage.shape for scene in scenes), strict=True)
     )
-    width = columns * max(1, min(math.isqrt(pixels), _whole(usual_width, columns)) // columns)
+    widest = min(_whole(math.isqrt(pixels), columns), pixels // rows, _whole(usual_width, columns))
+    width = columns * max(1, widest // columns)
     across = min(width, source.grid.width)
     height = rows * max(1, min(pixels // across, _whole(usual_height, rows)) // rows)
     return Lattice((min(height, max(1, _MOST_PIXELS // across)), width), origin)
@@ -107,7 +109,8 @@ def _blocks(program: Program, inner: Mapping[str, Lattice]) -> Iterator[Lattice]
             shape, (top, left) = Lattice(chunk_shape(feed.source))
         else:
             continue
-        top, left = (at - program.halo for at in (top + feed.extent.top, left + feed.extent.left))
+        halo = feed.planes[0].halo
+        top, left = top + feed.extent.top - halo, left + feed.extent.left - halo
         yield Lattice(shape, (_nearest_zero(top, shape[0]), _nearest_zero(left, shape[1])))
 
 

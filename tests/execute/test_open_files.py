@@ -35,10 +35,10 @@ def pool_of_two(monkeypatch):
 def test_the_reader_that_was_used_longest_ago_is_closed(pool_of_two):
     opened = []
     for token in "abac":
-        with pool_of_two.borrowed("me", token, Counted(token, opened).reader):
+        with pool_of_two.borrowed("me", Counted(token, opened)):
             pass
     assert opened == ["a", "c"]
-    with pool_of_two.borrowed("me", "c", Counted("c", opened).reader):
+    with pool_of_two.borrowed("me", Counted("c", opened)):
         pool_of_two.release("me")
         assert opened == ["c"]
     assert opened == []
@@ -50,7 +50,7 @@ def test_more_threads_than_readers_take_turns(pool_of_two):
     def most_in_use(owner):
         counts = []
         for token in "abc" * 50:
-            with pool_of_two.borrowed(owner, token, Counted(token, opened).reader):
+            with pool_of_two.borrowed(owner, Counted(token, opened)):
                 counts.append(len(pool_of_two._borrowed))
         pool_of_two.release(owner)
         return max(counts)

@@ -98,20 +98,23 @@ class BandFile(Source):
         return self._file.sensor_model
 
     def reader(self) -> Reader:
-        return self._as_listed(self._file.reader())
-
-    def brief_reader(self) -> Reader:
-        return self._as_listed(self._file.brief_reader())
-
-    def _as_listed(self, reader: Reader) -> Reader:
+        reader = self._file.reader()
+        if self._is_as_listed:
+            return reader
         held, wanted = ([band.storage for band in each.bands] for each in (self._file, self))
-        is_alike = all(
-            ours.dtype == theirs.dtype
-            and fill in (None, ours.nodata)
-            and _keeps_marker(theirs, ours)
-            for ours, theirs, fill in zip(wanted, held, self._fills, strict=True)
+        return _Converting(reader, held, wanted, self._fills, self.label)
+
+    def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:
+        return self._is_as_listed and self._file.read_alone(bands, rect, out)
+
+    @cached_property
+    def _is_as_listed(self) -> bool:
+        return all(
+            ours.storage.dtype == theirs.storage.dtype
+            and fill in (None, ours.storage.nodata)
+            and _keeps_marker(theirs.storage, ours.storage)
+            for ours, theirs, fill in zip(self.bands, self._file.bands, self._fills, strict=True)
         )
-        return reader if is_alike else _Converting(reader, held, wanted, self._fills, self.label)
 
     @cached_property
     def _name(self) -> str:

@@ -5,7 +5,7 @@ import os
 import secrets
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +37,7 @@ from rasterflow.io.locations import absolute_name
 from rasterflow.io.raster import tiff_reader
 from rasterflow.io.raster.archives import archive_of, inside_archive
 from rasterflow.io.raster.soundness import check_sound, files_behind
-from rasterflow.io.raster.tiff_reader import TiffLayout, TiffReader, direct_layout
+from rasterflow.io.raster.tiff_reader import TiffLayout, TiffReader, direct_layout, read_blocks
 from rasterflow.io.raster.twins import likeness
 from rasterflow.io.stored_numbers import describe_band, has_float_marker, mask_near_nodata
 from rasterflow.notices import notice
@@ -160,16 +160,19 @@ class RasterFile(Source):
         return file
 
     def reader(self) -> Reader:
-        return self._reader(is_direct=self._is_large)
-
-    def brief_reader(self) -> Reader:
-        return self._reader(is_direct=True)
-
-    def _reader(self, *, is_direct: bool) -> Reader:
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
-        through_gdal = _FileReader(self)
-        return TiffReader(self.direct, through_gdal) if is_direct and self.direct else through_gdal
+        through_gdal, layout = _FileReader(self), self._is_large and self.direct
+        return TiffReader(layout, through_gdal) if layout else through_gdal
+
+    def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:
+        if not (layout := self.direct):
+            return False
+        with suppress(OSError), open(self.name, "rb", buffering=0) as file:
+            status = os.fstat(file.fileno())
+            is_unchanged = (status.st_size, status.st_mtime_ns) == self._version[0]
+            return is_unchanged and read_blocks(layout, file, bands, rect, out)
+        return False
 
 
 class OpenDataset(RasterFile):

@@ -6,8 +6,10 @@ GDAL reads whatever is not exactly as expected, so a sparse or damaged file gets
 import itertools
 import math
 import struct
+import threading
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import BinaryIO, NamedTuple
 
 import deflate
 import numpy as np
@@ -19,6 +21,7 @@ from rasterflow.grid.rect import Rect
 from rasterflow.io.raster.tiff_rows import SCRATCH_LENGTH, splitter
 from rasterflow.io.raster.tiff_tags import Numbers, read_tags
 
+_thread = threading.local()
 _FIRST = np.array([0])
 _BATCH_BYTES = 2 << 20
 _MOST_BLOCK_BYTES = 64 << 20
@@ -59,15 +62,8 @@ class TiffLayout(NamedTuple):
     blocks_across: int
     offsets: Numbers
     sizes: Numbers
-
-    @property
-    def row_bytes(self) -> int:
-        return self.block[1] * self.samples * self.dtype.itemsize
-
-    def number(self, band: int, row: int, column: int) -> int:
-        """Of the block that holds a pixel."""
-        rows = band * self.blocks_down + row // self.block[0]
-        return rows * self.blocks_across + column // self.block[1]
+    row_bytes: int
+    block_bytes: int
 
 
 def direct_layout(path: str, dtype: str, shape: tuple[int, int, int]) -> TiffLayout | None:
@@ -84,11 +80,15 @@ def direct_layout(path: str, dtype: str, shape: tuple[int, int, int]) -> TiffLay
     ):
         return None
     down, across = (math.ceil(n / side) for n, side in zip(shape[1:], tags.block, strict=True))
+    samples = shape[0] if tags.planar_configuration == _BY_PIXEL else 1
+    row_bytes = tags.block[1] * samples * tags.bits_per_sample // 8
     layout = TiffLayout(
         path,
         np.dtype(dtype),
         tags.block,
-        samples=shape[0] if tags.planar_configuration == _BY_PIXEL else 1,
+        samples=samples,
+        row_bytes=row_bytes,
+        block_bytes=tags.block[0] * row_bytes,
         is_deflated=tags.compression != _UNCOMPRESSED,
         holds_differences=tags.predictor == _DIFFERENCES,
         blocks_down=down,
@@ -99,7 +99,7 @@ def direct_layout(path: str, dtype: str, shape: tuple[int, int, int]) -> TiffLay
     count = down * across * shape[0] // layout.samples
     is_listed = tags.offsets.length == tags.sizes.length == count
     # GDAL inflates one huge strip a row at a time.
-    is_huge = layout.is_deflated and layout.block[0] * layout.row_bytes > _MOST_BLOCK_BYTES
+    is_huge = layout.is_deflated and layout.block_bytes > _MOST_BLOCK_BYTES
     return layout if is_listed and not is_huge else None
 
 
@@ -107,110 +107,119 @@ class _IrregularError(Exception):
     """A block is not stored as its layout says."""
 
 
-class _Run(NamedTuple):
-    """Blocks one below another, which also follow one another in the file."""
-
-    first: Rect
-    start: int
-    sizes: list[int]
-
-    @property
-    def area(self) -> Rect:
-        top, left, _, right = self.first
-        return Rect(top, left, top + self.first.height * len(self.sizes), right)
-
-
 class TiffReader:
     def __init__(self, layout: TiffLayout, through_gdal: Reader) -> None:
         self._layout = layout
         self._gdal = through_gdal
-        self._bits = np.dtype(f"u{layout.dtype.itemsize}")
-        self._split = splitter(layout.samples, layout.holds_differences)
-        self._scratch = np.empty(SCRATCH_LENGTH, self._bits)
-        self._batch: Array | None = None
-        self._file: Any = None
+        self._file: BinaryIO | None = None
 
     def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
-        if out.dtype != self._layout.dtype:  # bits are copied here, never converted
-            self._gdal.read(bands, rect, out)
-            return
-        contiguous = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-        bits = contiguous.view(self._bits)
-        try:
+        with suppress(OSError):
             self._file = self._file or open(self._layout.path, "rb", buffering=0)  # noqa: SIM115
-            if self._layout.samples > 1:
-                self._read(0, np.array(bands), rect, bits)
-            else:
-                for band, plane in zip(bands, bits[:, None], strict=True):
-                    self._read(band, _FIRST, rect, plane)
-        except (_IrregularError, deflate.DeflateError, OSError, OverflowError, struct.error):
-            self._gdal.read(bands, rect, contiguous)
-        if contiguous is not out:
-            out[:] = contiguous
+        if not (self._file and read_blocks(self._layout, self._file, bands, rect, out)):
+            self._gdal.read(bands, rect, out)
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
         self._gdal.close()
 
-    def _read(self, band: int, samples: Array, rect: Rect, out: Array) -> None:
-        stored_rows = self._inflated if self._layout.is_deflated else self._plain
-        for run in self._runs(band, rect):
-            part = run.area & rect
-            rows, columns = part.slices_in(run.area)
-            span = columns.start, columns.stop
-            top, left = part.top - rect.top, part.left - rect.left
-            for batch in stored_rows(run, rows):
-                self._split(batch, span, samples, out, (top, left), self._scratch)
-                top += len(batch)
 
-    def _runs(self, band: int, rect: Rect) -> list[_Run]:
-        """The blocks under `rect`. Small strips are taken together, as each call has its cost."""
-        layout, runs = self._layout, list[_Run]()
-        first, last = (
-            layout.number(band, *corner) for corner in (rect[:2], (rect.bottom - 1, rect.right - 1))
-        )
-        starts = layout.offsets.read(self._file, first, last + 1 - first)
-        sizes = layout.sizes.read(self._file, first, last + 1 - first)
-        block_bytes = layout.block[0] * layout.row_bytes
-        most = _BATCH_BYTES // block_bytes if layout.blocks_across == 1 else 1
-        follows = 0
-        for block in rect.blocks(*layout.block):
-            at = layout.number(band, block.top, block.left) - first
-            start, size = starts[at], sizes[at]
-            if not start or not size or size > block_bytes * (1 + layout.is_deflated):
+def read_blocks(
+    layout: TiffLayout, file: BinaryIO, bands: Sequence[int], rect: Rect, out: Array
+) -> bool:
+    """Fill `out` from `rect`. False if that must be left to GDAL."""
+    if out.dtype != layout.dtype:  # bits are copied here, never converted
+        return False
+    contiguous = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
+    bits = contiguous.view(f"u{out.itemsize}")
+    try:
+        if layout.samples > 1:
+            _read_plane(layout, file, 0, np.array(bands), rect, bits)
+        else:
+            for at, band in enumerate(bands):
+                _read_plane(layout, file, band, _FIRST, rect, bits[at : at + 1])
+    except (_IrregularError, deflate.DeflateError, OSError, OverflowError, struct.error):
+        return False
+    if contiguous is not out:
+        out[:] = contiguous
+    return True
+
+
+def _read_plane(
+    layout: TiffLayout, file: BinaryIO, band: int, samples: Array, rect: Rect, out: Array
+) -> None:
+    """A column of blocks at a time, and many strips at once, as each call has its cost."""
+    top, left, bottom, right = rect
+    (height, width), across = layout.block, layout.blocks_across
+    first = (band * layout.blocks_down + top // height) * across + left // width
+    last = (band * layout.blocks_down + (bottom - 1) // height) * across + (right - 1) // width
+    starts = layout.offsets.read(file, first, last + 1 - first)
+    sizes = layout.sizes.read(file, first, last + 1 - first)
+    split = splitter(layout.samples, layout.holds_differences)
+    stored_rows = _inflated if layout.is_deflated else _plain
+    scratch = np.empty(SCRATCH_LENGTH, out.dtype)
+    most = max(1, _BATCH_BYTES // layout.block_bytes) if across == 1 else 1
+    for column, edge in enumerate(range(left - left % width, right, width)):
+        span = max(left - edge, 0), min(right - edge, width)
+        at, row = column, top
+        while row < bottom:
+            end = at + 1
+            while (
+                end < min(at + most, len(starts))
+                and starts[end] == starts[end - 1] + sizes[end - 1]
+            ):
+                end += 1
+            own = sizes[at:end]
+            if not (starts[at] and min(own)) or max(own) > layout.block_bytes << layout.is_deflated:
                 raise _IrregularError
-            if start == follows and len(runs[-1].sizes) < most:
-                runs[-1].sizes.append(size)
-            else:
-                runs.append(_Run(block, start, [size]))
-            follows = start + size
-        return runs
+            skipped = row % height
+            rows = slice(skipped, min(len(own) * height, skipped + bottom - row))
+            for batch in stored_rows(layout, file, starts[at], own, rows):
+                place = row - top, max(edge - left, 0)
+                split(batch.view(out.dtype), span, samples, out, place, scratch)
+                row += len(batch)
+            at += len(own) * across
 
-    def _plain(self, run: _Run, rows: slice) -> Iterator[Array]:
-        layout = self._layout
-        is_full = all(size == layout.block[0] * layout.row_bytes for size in run.sizes[:-1])
-        if not is_full or sum(run.sizes) < rows.stop * layout.row_bytes:
-            raise _IrregularError
-        if self._batch is None:
-            shape = max(1, _BATCH_BYTES // layout.row_bytes), layout.block[1] * layout.samples
-            self._batch = np.empty(shape, self._bits)
-        self._file.seek(run.start + rows.start * layout.row_bytes)
-        for top in range(rows.start, rows.stop, len(self._batch)):
-            batch = self._batch[: rows.stop - top]
-            if self._file.readinto(batch.data.cast("B")) != batch.nbytes:
-                raise _IrregularError
-            yield batch
 
-    def _inflated(self, run: _Run, rows: slice) -> Iterator[Array]:
-        row_bytes = self._layout.row_bytes
-        block_bytes = self._layout.block[0] * row_bytes
-        self._file.seek(run.start)
-        stored = memoryview(self._file.read(sum(run.sizes)))
-        ends = itertools.pairwise(itertools.accumulate(run.sizes, initial=0))
-        *full, last = (deflate.zlib_decompress(stored[a:b], block_bytes) for a, b in ends)
-        content = b"".join([*full, last]) if full else last
-        is_whole = len(content) == len(full) * block_bytes + len(last)
-        if not is_whole or len(content) < rows.stop * row_bytes or len(content) % row_bytes:
+def _plain(
+    layout: TiffLayout, file: BinaryIO, start: int, sizes: Sequence[int], rows: slice
+) -> Iterator[Array]:
+    """Rows of bytes, from blocks that follow one another in the file."""
+    row_bytes = layout.row_bytes
+    if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < rows.stop * row_bytes:
+        raise _IrregularError
+    file.seek(start + rows.start * row_bytes)
+    step = max(1, _BATCH_BYTES // row_bytes)
+    for top in range(rows.start, rows.stop, step):
+        batch = _batch(min(step, rows.stop - top) * row_bytes)
+        if file.readinto(batch.data) != batch.nbytes:  # type: ignore[attr-defined]
             raise _IrregularError
-        yield np.frombuffer(content, self._bits).reshape(len(content) // row_bytes, -1)[rows]
+        yield batch.reshape(-1, row_bytes)
+
+
+def _inflated(
+    layout: TiffLayout, file: BinaryIO, start: int, sizes: Sequence[int], rows: slice
+) -> Iterator[Array]:
+    file.seek(start)
+    stored, blocks = memoryview(file.read(sum(sizes))), []
+    for size in sizes:
+        blocks.append(deflate.zlib_decompress(stored[:size], layout.block_bytes))
+        stored = stored[size:]
+    content = b"".join(blocks) if blocks[1:] else blocks[0]
+    count, rest = divmod(len(content), layout.row_bytes)
+    if (
+        rest
+        or count < rows.stop
+        or len(content) - len(blocks[-1]) < (len(sizes) - 1) * layout.block_bytes
+    ):
+        raise _IrregularError
+    yield np.ndarray((count, layout.row_bytes), np.uint8, content)[rows]
+
+
+def _batch(size: int) -> Array:
+    """This thread's own, as fresh memory costs page faults."""
+    if len(getattr(_thread, "batch", ())) < size:
+        _thread.batch = np.empty(size, np.uint8)
+    batch: Array = _thread.batch[:size]
+    return batch

@@ -14,19 +14,23 @@ _CODES_BY_VERSION = {42: ("H", "I"), 43: ("Q", "Q")}  # of a count of tags, and 
 _CODES_BY_TYPE = {1: "B", 3: "H", 4: "I", 16: "Q"}
 _BYTES_BY_TYPE = (0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8)
 _MOST_TAGS, _MOST_IMAGES, _MOST_TAG_BYTES = 4096, 32, 1 << 20
+_FEW_BLOCKS = 32
 _STRIP_OFFSETS, _STRIP_SIZES, _TILE_OFFSETS, _TILE_SIZES = 273, 279, 324, 325
 _OF_BLOCKS = (_STRIP_OFFSETS, _STRIP_SIZES, _TILE_OFFSETS, _TILE_SIZES)
 _UNSOUND = (KeyError, IndexError, OSError, ValueError, OverflowError, struct.error)
 
 
 class Numbers(NamedTuple):
-    """A tag's values, left in the file."""
+    """A tag's values, which are left in the file if they are many."""
 
     place: int
     code: str
     length: int
+    values: tuple[int, ...] = ()
 
     def read(self, file: BinaryIO, start: int, count: int) -> tuple[int, ...]:
+        if self.values:
+            return self.values[start : start + count]
         size = struct.calcsize(self.code)
         file.seek(self.place + start * size)
         return struct.unpack(f"={count}{self.code}", file.read(count * size))
@@ -77,9 +81,10 @@ class _Entry(NamedTuple):
         file.seek(self.place)
         return file.read(size)
 
-    @property
-    def numbers(self) -> Numbers:
-        return Numbers(self.place, _CODES_BY_TYPE[self.kind], self.length)
+    def numbers(self, file: BinaryIO) -> Numbers:
+        listed = Numbers(self.place, _CODES_BY_TYPE[self.kind], self.length)
+        is_short = self.length <= _FEW_BLOCKS
+        return listed._replace(values=listed.read(file, 0, self.length)) if is_short else listed
 
 
 def read_tags(path: str) -> TiffTags | None:
@@ -94,7 +99,7 @@ def read_tags(path: str) -> TiffTags | None:
                 for tag, each in entries.items()
                 if tag in _NAMES
             }
-            return TiffTags(entries[offsets].numbers, entries[sizes].numbers, **found)
+            return TiffTags(entries[offsets].numbers(file), entries[sizes].numbers(file), **found)
     except _UNSOUND:
         return None
 
