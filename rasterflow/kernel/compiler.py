@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 from rasterflow.graph.fingerprint import FROZEN, Attributes, referenced_globals
 from rasterflow.graph.freezing import Overloaded
 from rasterflow.kernel.intrinsics import INTRINSICS
-from rasterflow.kernel.source import KernelSource, call_kernel, order_lanes
+from rasterflow.kernel.source import BUILT_BY_COMPILER, KernelSource
 
 _TYPE_NAMES = "boolean int8 int16 int32 int64 uint8 uint16 uint32 uint64 float32 float64"
 _ENTRY = numba.int64(numba.types.CPointer(numba.int64))
@@ -91,7 +91,7 @@ def _options(reassociate: bool) -> dict[str, Any]:
 
 def _callable(value: Any, reassociate: bool) -> Any:
     """Compile a plain function along with those it calls, so that authors need no decorator."""
-    if value is call_kernel or value is order_lanes:
+    if any(value is each for each in BUILT_BY_COMPILER):
         return INTRINSICS[value.__name__]
     if isinstance(value, Overloaded):
         return value.function

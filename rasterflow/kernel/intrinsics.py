@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, int32_t, voidptr_t
 from numba.extending import intrinsic
 from numba.np.arrayobj import np_cfarray
 
@@ -73,7 +73,8 @@ def _call_kernel(_typing: Any, address: Any, frame_address: Any) -> Lowering:
 def _order_lanes(_typing: Any, lower: Any, upper: Any) -> Lowering:
     """In vectors, as LLVM leaves a loop scalar, and makes slow masked stores of a choice."""
     is_float = lower.dtype in types.real_domain
-    names = ("minnum", "maxnum") if is_float else ("smin", "smax")
+    sign = "s" if lower.dtype in types.signed_domain else "u"
+    names = ("minnum", "maxnum") if is_float else (f"{sign}min", f"{sign}max")
     suffix = f"v{_VECTOR}{'f' if is_float else 'i'}{lower.dtype.bitwidth}"
 
     def order(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
@@ -93,7 +94,28 @@ def _order_lanes(_typing: Any, lower: Any, upper: Any) -> Lowering:
     return types.none(lower, upper), order
 
 
+def _prefetch(_typing: Any, row: Any, offset: Any) -> Lowering:
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        start = builder.bitcast(context.make_array(row)(context, builder, args[0]).data, voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read_data_soon = int32_t(0), int32_t(2), int32_t(1)
+        builder.call(function, [builder.gep(start, [args[1]]), *to_read_data_soon])
+        return context.get_dummy_value()
+
+    return types.none(row, types.int64), lower
+
+
 INTRINSICS: dict[str, Any] = {
     definition.__name__.lstrip("_"): intrinsic(definition)
-    for definition in (_pointer, _array, _as_float, _as_word, _select, _call_kernel, _order_lanes)
+    for definition in (
+        _pointer,
+        _array,
+        _as_float,
+        _as_word,
+        _select,
+        _call_kernel,
+        _order_lanes,
+        _prefetch,
+    )
 }

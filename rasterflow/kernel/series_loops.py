@@ -10,9 +10,9 @@ import numpy as np
 from rasterflow.graph.kinds import Kernel
 from rasterflow.graph.series import Series, kernel_parameter
 from rasterflow.graph.storage import Array, Storage
-from rasterflow.graph.types import FLOAT32
-from rasterflow.kernel.native import Native, aligned_bytes, native
-from rasterflow.kernel.source import LANES, order_lanes
+from rasterflow.graph.types import FLOAT32, DType
+from rasterflow.kernel.native import CACHE_LINE, Native, aligned_bytes, native
+from rasterflow.kernel.source import LANES, order_lanes, prefetch
 from rasterflow.kernel.stop import current_stop
 
 
@@ -27,24 +27,32 @@ class SeriesLoop(NamedTuple):
         op, count = self.op, len(days)
         method, (dtype, gap) = op.method, op.working
         values: Array
-        kept: Array
+        kept: Any
         if method.order == "value":
             held = FLOAT32 if dtype.kind == "f" and op.takes.fits_float32 else dtype
-            values = (
-                aligned_bytes((count + 1) * LANES * held.itemsize).view(held).reshape(-1, LANES)
-            )
-            values[-1] = math.inf if dtype.kind == "f" else np.iinfo(dtype).max
-            loop, kept = _by_value(method.kernel), np.empty(LANES, np.int32)
-        elif method.bands == "separately":
-            loop, values, kept = _singly(method.kernel), np.empty(count, dtype), np.empty(count)
+            values = _lanes(count, held)
+            # Narrow numbers sort faster, as more of them fit in a vector.
+            keys = _lanes(count, stack.dtype) if stack.itemsize < held.itemsize else values
+            loop, kept = _by_value(method.kernel), (keys, np.empty(LANES, np.int32), keys is values)
         else:
-            loop = _together(method.kernel, method.bands == "with_gaps")
-            values, kept = np.empty((count, op.band_count), dtype), np.empty(count)
+            is_single = method.bands == "separately"
+            has_gaps = method.bands == "with_gaps"
+            loop = _singly(method.kernel) if is_single else _together(method.kernel, has_gaps)
+            values = np.empty(count if is_single else (count, op.band_count), dtype)
+            near = np.empty((len(stack), count, CACHE_LINE // stack.itemsize), stack.dtype)
+            kept = near, np.empty(count)
         marks = np.array([self.storage.nodata], stack.dtype), np.array([gap], dtype)
         work = kept, values, np.empty(len(results), dtype), op.scratch(count)
         parameters, stop = tuple(map(kernel_parameter, self.parameters)), current_stop.get()
         loop(stack, start, days, marks, work, parameters, results, stop.flag)
         stop.check()
+
+
+def _lanes(dates: int, dtype: DType) -> Array:
+    """A row for each date, and one more that holds the highest value, which a gap sorts as."""
+    lanes = aligned_bytes((dates + 1) * LANES * dtype.itemsize).view(dtype).reshape(-1, LANES)
+    lanes[-1] = math.inf if dtype.kind == "f" else np.iinfo(dtype).max
+    return lanes
 
 
 @functools.cache
@@ -60,13 +68,13 @@ def _singly(kernel: Kernel) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        own_days, values, out, scratch = work
+        (near, own_days), values, out, scratch = work
         for pixel in range(results.shape[1]):
             if stop[0]:
                 return
-            count, place = np.uint64(0), np.uint64(start + pixel)
+            count, place = np.uint64(0), _bring_near(stack, start, pixel, results.shape[1], near)
             for date in range(len(days)):
-                value = stack[0, date, place]
+                value = near[0, date, place]
                 own_days[count], values[count] = days[date], value
                 count += np.uint64(_is_valid(value, nodata))
             _fill(out, gap)
@@ -90,16 +98,16 @@ def _together(kernel: Kernel, keeps_gaps: bool) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        own_days, values, out, scratch = work
+        (near, own_days), values, out, scratch = work
         least = 1 if keeps_gaps else len(stack)
         for pixel in range(results.shape[1]):
             if stop[0]:
                 return
-            count, place = np.uint64(0), np.uint64(start + pixel)
+            count, place = np.uint64(0), _bring_near(stack, start, pixel, results.shape[1], near)
             for date in range(len(days)):
                 valid_bands = 0
                 for band in range(len(stack)):
-                    value = stack[band, date, place]
+                    value = near[band, date, place]
                     values[count, band] = value if _is_valid(value, nodata) else gap
                     valid_bands += _is_valid(value, nodata)
                 own_days[count] = days[date]
@@ -125,21 +133,24 @@ def _by_value(kernel: Kernel) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        counts, lanes, out, scratch = work
-        highest = lanes[len(days), 0]  # gaps sort to the end
+        (keys, counts, is_in_place), lanes, out, scratch = work
+        highest = keys[len(days), 0]
         for first in range(0, results.shape[1], LANES):
             if stop[0]:
                 return
             width = min(LANES, results.shape[1] - first)
             _fill(counts, 0)
             for date in range(len(days)):
-                row, lane_row = stack[0, date, start + first :], lanes[date]
+                row, lane_row = stack[0, date, start + first :], keys[date]
                 for lane in range(width):
                     is_valid = _is_valid(row[lane], nodata)
                     lane_row[lane] = row[lane] if is_valid else highest
                     counts[lane] += is_valid
-            _sort_columns(lanes[: len(days)])
+            _sort_columns(keys[: len(days)])
+            for date in range(0 if is_in_place else len(days)):
+                _copy(keys[date], lanes[date])
             for lane in range(width):
+                _fetch_ahead(stack, start + first + lane)
                 _fill(out, gap)
                 if counts[lane]:
                     kernel(days[:0], lanes[: counts[lane], lane], out, scratch, *parameters)
@@ -153,6 +164,26 @@ def _compiled(loop: Kernel, kernel: Kernel) -> Native:
     return native(loop)
 
 
+def _bring_near(stack: Array, start: int, pixel: int, pixels: int, near: Array) -> np.uint64:
+    """A pixel's place in `near`, where the dates of a few pixels lie together in the cache."""
+    step = CACHE_LINE // stack.itemsize
+    _fetch_ahead(stack, start + pixel)
+    if pixel % step == 0:
+        first, width = start + pixel, min(step, pixels - pixel)
+        for band in range(len(stack)):
+            for date in range(stack.shape[1]):
+                _copy(stack[band, date, first : first + width], near[band, date])
+    return np.uint64(pixel % step)
+
+
+def _fetch_ahead(stack: Array, pixel: int) -> None:
+    """A pixel's share of the cache lines that lie ahead, as the processor follows few rows."""
+    step = CACHE_LINE // stack.itemsize
+    for band in range(len(stack)):
+        for date in range(pixel % step, stack.shape[1], step):
+            prefetch(stack[band, date], (pixel + LANES) * stack.itemsize)
+
+
 def _is_valid(value: Any, nodata: Any) -> Any:
     return (value == value) & (value != nodata)
 
@@ -160,6 +191,11 @@ def _is_valid(value: Any, nodata: Any) -> Any:
 def _fill(array: Array, value: Any) -> None:
     for at in range(len(array)):
         array[at] = value
+
+
+def _copy(source: Array, target: Array) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
 
 
 def _hand_over(out: Array, results: Array, pixel: int) -> None:

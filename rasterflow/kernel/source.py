@@ -49,11 +49,22 @@ def array_at(word: int, dtype: DType, dimensions: int) -> str:
     return f"array(frame[{word}], {type_name(dtype)}, ({shape}))"
 
 
-def call_kernel(address: int, frame_address: int) -> int:  # noqa: ARG001
-    """Runs another kernel. It exists only inside kernels: the compiler supplies its body."""
-    raise RuntimeError("call_kernel was called from Python")
+# These exist only inside kernels: the compiler supplies their bodies.
 
 
-def order_lanes(lower: Array, upper: Array) -> None:  # noqa: ARG001
-    """Puts the lesser of each of LANES pairs in `lower`. It too exists only inside kernels."""
-    raise RuntimeError("order_lanes was called from Python")
+def call_kernel(address: int, frame_address: int) -> int:
+    """Runs another kernel."""
+    raise NotImplementedError
+
+
+def order_lanes(lower: Array, upper: Array) -> None:
+    """Puts the lesser of each of LANES pairs in `lower`, and the greater in `upper`."""
+    raise NotImplementedError
+
+
+def prefetch(row: Array, offset: int) -> None:
+    """Starts to fetch the memory this many bytes into a row, or beyond its end."""
+    raise NotImplementedError
+
+
+BUILT_BY_COMPILER = (call_kernel, order_lanes, prefetch)

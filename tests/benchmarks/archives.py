@@ -9,6 +9,7 @@ from scipy import ndimage
 from tests.helpers import north_up, write_raster
 
 BANDS = ("SR_B2", "SR_B3", "SR_B4", "SR_B5", "SR_B6", "SR_B7")
+COMMON_NAMES = ("blue", "green", "red", "nir", "swir1", "swir2")
 GAIN, OFFSET = 2.75e-5, -0.2
 _SOIL = np.array([0.08, 0.11, 0.14, 0.22, 0.30, 0.25])[:, None, None]
 _LEAVES = np.array([0.03, 0.06, 0.04, 0.42, 0.18, 0.08])[:, None, None]
@@ -31,6 +32,20 @@ def landsat(folder, count, size):
                 write_raster(path, band, nodata=nodata, **_AS_USGS, **_DEFLATE)
         draft.replace(archive)
     return str(archive / "*" / "*.TIF")
+
+
+def stacks(folder, count, size):
+    """A pattern for the same scenes as a file a date, with all seven bands in each block."""
+    archive = folder / f"stacks_{count}_{size}"
+    if not archive.exists():
+        draft, names = archive.with_suffix(".draft"), (*COMMON_NAMES, "QA_PIXEL")
+        draft.mkdir(parents=True, exist_ok=True)
+        for date, bands in _scenes(count, size):
+            write_raster(
+                draft / f"{date}.tif", bands, names=names, nodata=0, **_AS_USGS, **_DEFLATE
+            )
+        draft.replace(archive)
+    return str(archive / "*.tif")
 
 
 def mosaic_tiles(folder, count, size=256):

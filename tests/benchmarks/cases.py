@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from tests.benchmarks.archives import landsat, mosaic_tiles
+from tests.benchmarks.archives import landsat, mosaic_tiles, stacks
 from tests.benchmarks.measure import peer, rasterflow
 from tests.benchmarks.scenes import band_files, next_zone, scene
 
@@ -18,7 +18,8 @@ LONG = (
 )
 COMPOSITES = {
     "ndvi": "s.map(mask_clouds).map(ndvi).median()",
-    "bands": "s.map(mask_clouds).map(reflectance).median()",
+    "bands": "s.map(mask_clouds).median()",
+    "stacks": "select(mask_clouds(s), [0, 1, 2, 3, 4, 5]).median()",
 }
 PEERS = Path(__file__).with_name("peers")
 PCA_MAP = Path(__file__).with_name("pca_map.yaml")
@@ -168,7 +169,7 @@ def of_scenes(expression, pattern):
 
 
 def composite(job, folder, count=100, size=1024):
-    pattern = landsat(folder, count, size)
+    pattern = (stacks if job == "stacks" else landsat)(folder, count, size)
     peers = {
         label: peer(sys.executable, PEERS / "composites.py", name, job, pattern, "out.tif")
         for name, label in (("numpy", "NumPy loop"), ("xarray", "xarray with Dask"))
@@ -205,7 +206,8 @@ CASES = {
     "memory": memory,
     "auto": auto,
     "median-ndvi": partial(composite, "ndvi"),
-    "median-6-bands": partial(composite, "bands"),
+    "median-stacks": partial(composite, "stacks"),
+    "median-band-files": partial(composite, "bands"),
     "scenes-200": scenes,
     "mosaic-200": mosaic,
 }

@@ -26,7 +26,7 @@ def test_a_tuned_loop_gives_our_pixels(job, tmp_path):
     assert_same(ours, pixels_of(cases.tuned(job, pair), tmp_path / "theirs", "out.tif"), atol=1e-6)
 
 
-@pytest.mark.parametrize("job", ["ndvi", "bands"])
+@pytest.mark.parametrize("job", cases.COMPOSITES)
 def test_the_composites_of_numpy_and_xarray_are_ours(job, tmp_path):
     process, peers = cases.composite(job, tmp_path, count=6, size=300)
     ours = pixels_of(process, tmp_path / "ours", "out.tif")

@@ -1,11 +1,12 @@
-"""A cloud-masked median of Landsat scenes on two threads: composites.py PEER JOB PATTERN OUT.
+"""A cloud-masked median on two threads: composites.py PEER JOB PATTERN OUT.
 
-PEER is numpy or xarray, and JOB is ndvi or bands. Each scene is read whole and once, which is
-their fastest way, so their memory grows with the archive.
+PEER is numpy or xarray. JOB is ndvi or bands, of Landsat's folders, or stacks, of a file a date.
+Each scene is read whole and once. That is their fastest way, but memory grows with the archive.
 """
 
 import glob
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,7 +15,8 @@ import rasterio
 THREADS, BUFFER, ROWS = 2, 2, 4
 GAIN, OFFSET = np.float32(2.75e-5), np.float32(-0.2)
 FILL, MARGIN, SPOILT = 0b1, 0b10, 0b11100  # cirrus, cloud and shadow
-WANTED = {"ndvi": ["SR_B4", "SR_B5"], "bands": [f"SR_B{number}" for number in range(2, 8)]}
+BANDS = [f"SR_B{number}" for number in range(2, 8)]
+WANTED = {"ndvi": ["SR_B4", "SR_B5"], "bands": BANDS, "stacks": BANDS}
 
 
 def unclear(quality):
@@ -41,13 +43,17 @@ def with_numpy(job, files):
     cube = np.empty((1 if job == "ndvi" else len(WANTED[job]), len(files), *shape), dtype)
     counts = np.zeros((len(files), *shape), bool)
 
-    def read(file, band):
-        with rasterio.open(file.replace("QA_PIXEL", band)) as dataset:
-            return dataset.read(1)
+    def read(file):
+        with rasterio.open(file) as dataset:
+            return dataset.read()
 
     def add(date):
-        bands = [read(files[date], band) for band in WANTED[job]]
-        masked = unclear(read(files[date], "QA_PIXEL"))
+        if job == "stacks":
+            *bands, quality = read(files[date])
+        else:
+            names = (*WANTED[job], "QA_PIXEL")
+            *bands, quality = (read(files[date].replace("QA_PIXEL", name))[0] for name in names)
+        masked = unclear(quality)
         np.logical_not(masked, out=counts[date])
         for plane, band in zip(cube, [index(*bands)] if job == "ndvi" else bands, strict=True):
             band[masked] = gap
@@ -74,28 +80,36 @@ def with_xarray(job, files):
     import rioxarray
     import xarray as xr
 
-    def stacked(band):
-        paths = (file.replace("QA_PIXEL", band) for file in files)
+    def cube(paths, dimension):
         opened = [rioxarray.open_rasterio(path, chunks=-1, lock=False) for path in paths]
-        return xr.concat(opened, "band", join="override", coords="minimal", compat="override")
+        return xr.concat(opened, dimension, join="override", coords="minimal", compat="override")
 
-    quality = stacked("QA_PIXEL")
-    is_clear = quality.copy(
-        data=quality.data.map_blocks(lambda q: ~unclear(q[0])[None], dtype=bool)
-    )
-    bands = [stacked(band).astype("float32").where(is_clear) for band in WANTED[job]]
+    if job == "stacks":
+        *bands, quality = cube(files, "time").transpose("band", ...)
+    else:
+        *bands, quality = (
+            cube([file.replace("QA_PIXEL", name) for file in files], "time").squeeze("band")
+            for name in (*WANTED[job], "QA_PIXEL")
+        )
+    is_clear = quality.data.map_blocks(lambda block: ~unclear(block[0])[None], dtype=bool)
+    bands = [band.astype("float32").where(quality.copy(data=is_clear)) for band in bands]
     medians = [
-        band.chunk(band=-1, y=128).median("band")
+        band.chunk(time=-1, y=128).median("time")
         for band in ([index(*bands)] if job == "ndvi" else bands)
     ]
-    return xr.concat(medians, "band").compute(num_workers=THREADS).to_numpy()
+    return (
+        xr.concat(medians, "median", coords="minimal", compat="override")
+        .compute(num_workers=THREADS)
+        .to_numpy()
+    )
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "All-NaN")
     peer, job, pattern, out = sys.argv[1:]
-    files = sorted(file for file in glob.glob(pattern) if "QA_PIXEL" in file)
+    files = sorted(file for file in glob.glob(pattern) if job == "stacks" or "QA_PIXEL" in file)
     result = {"numpy": with_numpy, "xarray": with_xarray}[peer](job, files)
     with rasterio.open(files[0]) as first:
         profile = first.meta | {"count": len(result), "dtype": "float32", "nodata": np.nan}
     with rasterio.open(out, "w", tiled=True, **profile) as sink:
-        sink.write(result if job == "ndvi" else result * GAIN + OFFSET)
+        sink.write(result * GAIN + OFFSET if job == "bands" else result)
