@@ -48,7 +48,6 @@ CONTENTS = {
         "series.peaks": "Peaks and their dates",
         "series.gaps": "Filling gaps",
         "series.regression": "Trends and yearly cycles",
-        "series.zone_series": "Series by zone",
     },
     "Geometry": {
         "geometry.resample": "Resampling",

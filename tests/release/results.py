@@ -38,6 +38,24 @@ CALLS = {
     "select": "select(x, 0)",
     "sieve": "sieve(x, min_size=2)",
 }
+CALLS |= {
+    "climatology": "climatology(scenes).mosaic()",
+    "composite": "composite(scenes).mosaic()",
+    "date": "date(scenes[0])",
+    "fill_gaps": "fill_gaps(scenes).mosaic()",
+    "filter": 'filter(scenes, "month", equals=6).mosaic()',
+    "filter_bounds": "filter_bounds(scenes, x).mosaic()",
+    "fitted": "fitted(scenes).mosaic()",
+    "harmonic_fit": "harmonic_fit(scenes.nir)",
+    "limit": "limit(scenes, 1).mosaic()",
+    "linear_fit": "linear_fit(scenes.nir)",
+    "medoid": "medoid(scenes).date",
+    "merge": "merge(scenes, scenes).mosaic()",
+    "metadata": 'metadata(scenes[0], "month")',
+    "quality_mosaic": 'quality_mosaic(scenes, by="nir").date',
+    "series": 'series(one, dates=["2024-06-01"]).mosaic()',
+    "sort": "sort(scenes).mosaic()",
+}
 OPERANDS = {"labels": "labels", "library": "labels", "scenes": "scenes", "dem": "one"}
 OPERANDS |= {"mask": "(one > 0)", "test": "(one > 0)", "pan": "one", "polygons": "cover"}
 

@@ -29,6 +29,7 @@ OWN_DEFAULTS = {
     "samples": {"spectral_library"},
     "coregister": {"hires_change", "hires_materials"},
 }
+OWN_DEFAULTS["method"] |= {"climatology", "composite", "fill_gaps"}
 
 
 def test_names_are_lower_case_words_and_only_options_have_defaults():
@@ -38,6 +39,7 @@ def test_names_are_lower_case_words_and_only_options_have_defaults():
         for name, each in PARAMETERS
         if each.default is not each.empty and each.kind is not each.KEYWORD_ONLY
     }
+    by_position -= {("date", "part"), ("sort", "by")}  # text, which cannot be taken for an operand
     assert by_position == {("unmask", "value")}
 
 
@@ -70,6 +72,8 @@ def test_a_recipe_has_the_usual_inputs_parameters_and_outputs(recipe):
     assert {"change", "threshold", recipe.report["score"]} <= recipe.outputs.keys()
     for name, parameter in recipe.parameters.items():
         assert parameter.doc
+        if (recipe.name, name) == ("index_diff", "first"):  # older than the operator
+            continue
         assert name not in OPERATORS or parameter.type == "boolean"
         if name.endswith("_method"):
             assert name.removesuffix("_method") in recipe.parameters

@@ -13,6 +13,7 @@ import numpy as np
 from rasterflow.graph.collection import Scene
 from rasterflow.graph.storage import Array
 from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
+from rasterflow.io.raster.tiff_tags import all_but_pixels
 
 TAG = "RASTERFLOW_SCENE"
 _TAGGED = (".tif", ".tiff", ".cog", ".vrt")
@@ -26,11 +27,18 @@ class WrittenProperties(Mapping[str, Any]):
 
     @cached_property
     def _found(self) -> dict[str, Any]:
-        if os.path.isfile(self._file) and self._file.lower().endswith(_TAGGED):
+        if self._may_have_tag():
             unreadable = suppress(*GDAL_ERRORS, ValueError, LookupError, TypeError)
             with unreadable, open_dataset(self._file) as dataset:
                 return dict(json.loads(dataset.tags()[TAG])["properties"])
         return {}
+
+    def _may_have_tag(self) -> bool:
+        """A TIFF's own tags say so in far less time than GDAL takes."""
+        if not (self._file.lower().endswith(_TAGGED) and os.path.isfile(self._file)):
+            return False
+        tags = all_but_pixels(self._file)
+        return tags is None or any(TAG.encode() in content for _, _, content in tags)
 
     def __getitem__(self, name: str) -> Any:
         return self._found[name]

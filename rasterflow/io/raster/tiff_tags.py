@@ -104,14 +104,15 @@ def read_tags(path: str) -> TiffTags | None:
         return None
 
 
-def all_but_pixels(path: str) -> tuple[object, ...] | None:
-    """Every tag of every image in a TIFF, but for where the blocks lie."""
+def all_but_pixels(path: str) -> tuple[tuple[int, int, bytes], ...] | None:
+    """The number, type and content of each tag of each image, but for where the blocks lie."""
     try:
         with open(path, "rb") as file:
             return tuple(
-                (tag, entry.length) if tag in _OF_BLOCKS else (tag, entry.kind, entry.content(file))
+                (tag, entry.kind, entry.content(file))
                 for entries in _directories(file)
                 for tag, entry in entries.items()
+                if tag not in _OF_BLOCKS
             )
     except _UNSOUND:
         return None

@@ -31,4 +31,4 @@ def likeness(path: str) -> tuple[object, ...] | None:
             if os.access(start + ending, os.F_OK) or os.access(start + ending.upper(), os.F_OK):
                 return None
     tags = all_but_pixels(path)
-    return tags and (tags, *map(get_gdal_config, _OPTIONS))
+    return (tags, *map(get_gdal_config, _OPTIONS)) if tags else None
