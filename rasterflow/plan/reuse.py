@@ -71,7 +71,7 @@ def lasting_uses(passes: Iterable[Pass]) -> dict[str, Use]:
         for each in filter(None, (step, step.again)):
             program = each.program
             found = uses_under(program, program.grid.rect, done=uses.keys())
-            for feed in program.all_reads() if step.scene is not None else ():
+            for feed in program.all_reads():  # a kept file must hold every band that is read
                 if is_decoded(feed.source):
                     found.setdefault(feed.source.token, Use(feed.source)).add(feed, None)
             for token, use in found.items():
