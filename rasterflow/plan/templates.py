@@ -47,7 +47,7 @@ class Templates:
         sources: dict[str, int] = {}
         reads, values = [], []
         roots = (demand.node for demand in demands)
-        for node in walk(roots, lambda n: n.args if n.spatial and n not in kept else ()):
+        for node in walk(roots, self._operands):
             numbers[node.key] = len(numbers)
             op, values_type = node.op, node.type if node.is_numeric else None
             if not node.spatial:
@@ -64,6 +64,11 @@ class Templates:
             structure.append((work, values_type, node.grid and node.grid.key))
         structure += [(numbers[node.key], repr(storage)) for node, storage in demands]
         return _Layout(tuple(structure), reads, values)
+
+    def _operands(self, node: Node) -> Sequence[Node]:
+        """A band that is kept for only part of its area may be computed again, from these."""
+        is_kept_whole = node in self._kept and self._kept[node].grid == node.grid
+        return node.args if node.spatial and not is_kept_whole else ()
 
 
 def _fixed(node: Node) -> tuple[str, ...]:
