@@ -99,7 +99,7 @@ class Shelved(NamedTuple):
     """A source whose blocks are kept as leftovers, and not in the block cache."""
 
     leftovers: Leftovers
-    compute: Callable[..., None] | None = None
+    compute: Callable[[Rect, Deliver], None] | None = None
     """For a series, `SeriesTiles.compute`."""
 
 
@@ -185,7 +185,7 @@ class Readers:
         self, source: Source, shelved: Shelved, bands: Sequence[int], area: Rect, deliver: Deliver
     ) -> None:
         if shelved.compute:
-            shelved.compute(area, deliver, is_nested=self._cache is None)
+            shelved.compute(area, deliver)
             return
         for dtype, alike in itertools.groupby(bands, lambda band: source.bands[band].storage.dtype):
             count = max(1, _BATCH_BYTES // (area.height * area.width * dtype.itemsize))

@@ -45,6 +45,7 @@ class Room:
         self._for_stacks = self._free = resources.stack_bytes
         self._for_pieces = resources.leftover_bytes
         self._idle: list[Array] = []
+        self._outer_holders = 0
         self._files = SpillFiles()
         self._segment: tuple[SpillFile, range] | None = None
         self._changed = threading.Condition()  # re-entrant, as a piece may be freed at any time
@@ -66,24 +67,37 @@ class Room:
             return self._files.stretch(size)
 
     @contextmanager
-    def reserved(self, size: int, *, may_wait: bool) -> Iterator[Array | None]:
-        """Bytes for a tile's stacks, or None. Whoever holds some already must not wait for more."""
-        memory = self._take(size, may_wait=may_wait) if size <= self._for_stacks else None
+    def reserved(self, size: int, *, is_inner: bool, is_outer: bool) -> Iterator[Array | None]:
+        """Bytes for a tile's stacks, or None if they must go in a file.
+
+        An outer series holds its bytes while it waits for the inner ones that its scenes read,
+        whichever thread computes those. So an inner one must never wait for an outer one.
+        """
+        memory = self._take(size, is_inner=is_inner, is_outer=is_outer)
+        if memory is None:
+            yield None
+            return
+        is_done = False
         try:
             yield memory
+            is_done = True
         finally:
-            if memory is not None:
-                with self._changed:
+            with self._changed:
+                self._outer_holders -= is_outer
+                if is_done:
                     self._idle.append(memory)
-                    self._changed.notify_all()
+                else:  # helpers may still be writing to it
+                    self._free += len(memory)
+                self._changed.notify_all()
 
-    def _take(self, size: int, *, may_wait: bool) -> Array | None:
+    def _take(self, size: int, *, is_inner: bool, is_outer: bool) -> Array | None:
         with self._changed:
             while size > self._free + sum(map(len, self._idle)):
-                if not may_wait:
+                if size > self._for_stacks or (is_inner and self._outer_holders):
                     return None
                 self._changed.wait(_POLL_SECONDS)
                 current_stop.get().check()
+            self._outer_holders += is_outer
             self._idle.sort(key=len)
             for number, memory in enumerate(self._idle):
                 if size <= len(memory) <= 2 * size:

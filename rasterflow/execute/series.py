@@ -49,6 +49,8 @@ class Workshop(NamedTuple):
     room: Room
     team: Team
     idle_benches: list[Bench]
+    inner: set[str]
+    """The tokens of the series that the scenes of others read."""
 
     @contextmanager
     def bench(self) -> Iterator[Bench]:
@@ -68,17 +70,19 @@ class SeriesTiles:
     ) -> None:
         self._source = source
         self._workshop = workshop
+        workshop.inner.update(each.token for each in source.inner)
         self._readers = readers
         self._coverage = np.array([scene.coverage for scene in source.scenes]).T
         self._is_in_use = np.zeros(len(source.scenes), bool)
         self._days = np.array(source.timeline.days)
         self._linked: dict[int, Linked] = {}
 
-    def compute(self, tile: Rect, deliver: Deliver, *, is_nested: bool) -> None:
+    def compute(self, tile: Rect, deliver: Deliver) -> None:
         source, room = self._source, self._workshop.room
         observations = self._touching(tile)
         size = len(observations), math.prod(tile.shape)
-        with room.reserved(bytes_for(source.stacks, *size), may_wait=not is_nested) as memory:
+        nesting = {"is_inner": source.token in self._workshop.inner, "is_outer": bool(source.inner)}
+        with room.reserved(bytes_for(source.stacks, *size), **nesting) as memory:
             stacks: Stacks = (
                 StacksInFile(source.stacks, *size, room)
                 if memory is None

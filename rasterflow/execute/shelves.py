@@ -36,7 +36,7 @@ class Shelves:
         """For all the passes: a new thread takes longer to set up PROJ than a small scene takes."""
         self._resources = resources
         self._workshop = Workshop(
-            values, Room(resources), Team(resources.threads, surroundings), []
+            values, Room(resources), Team(resources.threads, surroundings), [], set()
         )
         self._lasting_uses = lasting_uses(passes)
         self._lasting: dict[str, Shelved] = {}
