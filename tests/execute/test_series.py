@@ -10,7 +10,9 @@ from collections import Counter
 import deflate
 import numpy as np
 import pytest
+import rasterio
 import tifffile
+from affine import Affine
 from scipy import ndimage
 
 import rasterflow as rf
@@ -199,3 +201,53 @@ def test_a_long_series_of_seven_bands_on_ten_threads_needs_few_files(tmp_path, c
     is_spoilt = ndimage.maximum_filter(np.nan_to_num(quality).astype(int) & 0b11100, (1, 5, 5))
     expected = np.nanmedian(np.where(is_spoilt, np.nan, (nir - red) / (nir + red)), axis=0)
     assert_same(read_raster(out), expected, atol=1e-6)
+
+
+def test_a_band_that_no_scene_reads_comes_from_a_file_that_is_kept_for_the_scenes(tmp_path):
+    cube, names = noise(6, 40, 30), list(map(str, dates(6)))
+    file = rf.open(write_raster(tmp_path / "cube.tif", cube, names=names, compress="deflate"))
+    text = "def centred(x) = x - mean(x); s.map(centred).max() + last"
+    result = rf.expression(text, s=file.series()[:5], last=file[names[5]]).read()
+    anomalies = cube[:5] - cube[:5].mean((1, 2), keepdims=True)
+    assert_same(result, anomalies.max(0) + cube[5], atol=1e-2)
+
+
+def test_a_band_made_from_one_scene_stays_that_scenes_where_it_is_computed_again(tmp_path):
+    cube = noise(3, 20, 20)
+    paths = write_scenes(tmp_path, cube)
+    text = "r = first > 2000; (s * r + min(first)).max() + r + max(r)"
+    result = rf.expression(text, s=rf.Collection(paths), first=rf.open(paths[0]))
+    expected = (cube.max(0) + 1) * (cube[0] > 2000) + cube[0].min() + 1
+    bounds = (500_000, 4_999_900, 500_100, 5_000_000)
+    assert_same(result.read(bounds=bounds), expected[:10, :10])
+
+
+def test_a_series_that_another_reads_does_not_wait_for_the_memory_that_that_one_holds():
+    cube = noise(8, 512, 512)
+    text = "m = s.mean(); (s - m).max() + focal_max(m)"
+    result, cancel = rf.expression(text, s=rf.Collection(list(cube))), threading.Event()
+    result.read(window=((0, 1), (0, 1)))  # compiles
+    timer = threading.Timer(60, cancel.set)  # ends a deadlock
+    timer.start()
+    try:
+        pixels = result.read(threads=6, tile_size=128, memory="1MB", cancel=cancel)
+    finally:
+        timer.cancel()
+    mean = cube.mean(0)
+    assert_same(pixels, cube.max(0) - mean + ndimage.maximum_filter(mean, 3), atol=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize(
+    ("transform", "options"),
+    [(Affine.identity(), {}), (north_up(), {"GDAL_GEOREF_SOURCES": "WORLDFILE,INTERNAL"})],
+    ids=["no transform", "world files first"],
+)
+def test_a_world_file_places_a_file_whose_tags_are_anothers(tmp_path, transform, options):
+    plain, placed = tmp_path / "plain.tif", tmp_path / "placed.tif"
+    for path in (plain, placed):
+        write_raster(path, noise(4, 4), transform=transform)
+    placed.with_suffix(".tfw").write_text("30\n0\n0\n-30\n15\n885\n")
+    with rasterio.Env(**options):
+        rf.open(plain)
+        assert rf.open(placed).grid.transform == Affine(30, 0, 0, 0, -30, 900)

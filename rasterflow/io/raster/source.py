@@ -111,7 +111,8 @@ class RasterFile(Source):
     def _can_have_twins(self) -> bool:
         """Not if its name or a neighbour has had a say, or if opening it gives a notice."""
         is_alone = self.driver == "GTiff" and self.files == (self.name,)
-        is_placed = bool(self.grid.crs) and not self.sensor_model
+        has_transform = not self.grid.transform.is_identity  # or a twin's world file would count
+        is_placed = bool(self.grid.crs) and has_transform and not self.sensor_model
         return is_alone and is_placed and all(band.scale == 1 for band in self.bands)
 
     def _twin(self, name: str) -> "RasterFile":

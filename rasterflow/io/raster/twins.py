@@ -11,9 +11,9 @@ from rasterflow.io.raster.tiff_tags import all_but_pixels
 
 _AFTER_NAME = (".aux.xml", ".aux", ".msk", ".ovr")
 _AFTER_STEM = (".aux", ".rpb", ".rpc", "_rpc.txt", ".imd", ".xml")
+_SIDECAR_OPTIONS = ("GDAL_PAM_PROXY_DIR", "GDAL_GEOREF_SOURCES")  # let other files have a say
 _OPTIONS = (
     "GDAL_DISABLE_READDIR_ON_OPEN",
-    "GDAL_GEOREF_SOURCES",
     "GTIFF_HONOUR_NEGATIVE_SCALEY",
     "GTIFF_POINT_GEO_IGNORE",
     "GTIFF_REPORT_COMPD_CS",
@@ -24,7 +24,7 @@ _OPTIONS = (
 def likeness(path: str) -> tuple[object, ...] | None:
     """All that GDAL would go by in describing a local GeoTIFF. It is None if that is not sure."""
     stem, suffix = os.path.splitext(path)
-    if suffix.lower() not in (".tif", ".tiff") or get_gdal_config("GDAL_PAM_PROXY_DIR"):
+    if suffix.lower() not in (".tif", ".tiff") or any(map(get_gdal_config, _SIDECAR_OPTIONS)):
         return None
     for start, endings in ((path, _AFTER_NAME), (stem, _AFTER_STEM)):
         for ending in endings:
