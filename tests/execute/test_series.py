@@ -240,13 +240,13 @@ def test_a_series_that_another_reads_does_not_wait_for_the_memory_that_that_one_
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 @pytest.mark.parametrize(
     ("transform", "options"),
-    [(Affine.identity(), {}), (north_up(), {"GDAL_GEOREF_SOURCES": "WORLDFILE,INTERNAL"})],
+    [(None, {}), (north_up(), {"GDAL_GEOREF_SOURCES": "WORLDFILE,INTERNAL"})],
     ids=["no transform", "world files first"],
 )
 def test_a_world_file_places_a_file_whose_tags_are_anothers(tmp_path, transform, options):
     plain, placed = tmp_path / "plain.tif", tmp_path / "placed.tif"
     for path in (plain, placed):
-        write_raster(path, noise(4, 4), transform=transform)
+        rasterio.open(path, "w", "GTiff", 4, 4, 1, "EPSG:32633", transform, "uint8").close()
     placed.with_suffix(".tfw").write_text("30\n0\n0\n-30\n15\n885\n")
     with rasterio.Env(**options):
         rf.open(plain)
