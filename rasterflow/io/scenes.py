@@ -6,7 +6,7 @@ import os
 import re
 from collections import ChainMap
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -147,7 +147,8 @@ def _dated_files(
     scenes, used = [], []
     for file, opener, named in zip(files, openers, dates, strict=True):
         product = describe_product(absolute_name(file)) if is_product(file) else None
-        date = named
+        written = WrittenProperties(absolute_name(file))
+        date = named if product else _with_time_of_day(named, written)
         if product and product.moment:
             is_renamed = (
                 named.is_own_day and named.moment and named.moment.date() != product.moment.date()
@@ -156,12 +157,21 @@ def _dated_files(
         scene = _scene(
             public_name(file), functools.partial(opener, product), date.moment, date.origin
         )
-        stated: Any = product.properties if product else WrittenProperties(absolute_name(file))
+        stated: Any = product.properties if product else written
         properties = ChainMap(stated, _named_properties(file))
         scenes.append(scene._replace(properties=properties, files=[file]))
         used.append(date)
     notice_doubtful_dates(files, used)
     return scenes
+
+
+def _with_time_of_day(named: FileDate, written: WrittenProperties) -> FileDate:
+    """A file that we named by its day has the time in a tag, which holds unless it was renamed."""
+    day = named.moment
+    moment = written.moment if day and day.time() == time.min else None
+    if day and moment and moment.date() == day.date() and moment.time() != time.min:
+        return named._replace(moment=moment, origin=f"{named.origin} and its tag")
+    return named
 
 
 def _named_products(files: Sequence[str], selectors: Selectors) -> list[Scene] | None:

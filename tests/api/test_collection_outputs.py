@@ -124,6 +124,16 @@ def test_the_files_keep_their_properties(scenes):
     assert rf.Collection("out").filter("cloud_cover", below=10).dates == [scenes.dates[1]]
 
 
+def test_the_files_keep_their_time_of_day_unless_they_are_renamed(scenes):
+    relabelled(scenes, time=[datetime.time(10, 15)] * 3).write("out")
+    Path("out/2024-07-01.tif").rename("out/2024-08-01.tif")
+    again = rf.Collection("out")
+    assert again.filter_date(start="2024-05-01T10:00", end="2024-05-01T11:00").dates == [
+        datetime.date(2024, 5, 1)
+    ]
+    assert len(again.filter_date(start="2024-08-01", end="2024-08-01T00:01")) == 1
+
+
 def test_granules_are_one_file(scenes, pixels):
     day = datetime.date(2024, 5, 1)
     relabelled(scenes, overpass=["a", "a", ""], date=[day, day, scenes.dates[2]]).write("out")

@@ -5,12 +5,13 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rasterflow.graph.collection import Scene
+from rasterflow.graph.collection import Scene, iso_moment
 from rasterflow.graph.storage import Array
 from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
 from rasterflow.io.raster.tiff_tags import all_but_pixels
@@ -25,13 +26,23 @@ class WrittenProperties(Mapping[str, Any]):
     def __init__(self, file: str) -> None:
         self._file = file
 
-    @cached_property
+    @property
+    def moment(self) -> datetime | None:
+        """The date and time of the scene that was written."""
+        return iso_moment(self._tag[0])
+
+    @property
     def _found(self) -> dict[str, Any]:
+        return self._tag[1]
+
+    @cached_property
+    def _tag(self) -> tuple[str, dict[str, Any]]:
         if self._may_have_tag():
             unreadable = suppress(*GDAL_ERRORS, ValueError, LookupError, TypeError)
             with unreadable, open_dataset(self._file) as dataset:
-                return dict(json.loads(dataset.tags()[TAG])["properties"])
-        return {}
+                tag = json.loads(dataset.tags()[TAG])
+                return str(tag["datetime"]), dict(tag["properties"])
+        return "", {}
 
     def _may_have_tag(self) -> bool:
         """A TIFF's own tags say so in far less time than GDAL takes."""
