@@ -1,6 +1,6 @@
 """What a composite keeps of its scenes, beside their pixels."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from rasterflow.extend import (
@@ -76,6 +76,19 @@ def with_class_names(result: Bands, scenes: Collection) -> Bands:
         return band._replace(facts={**band.facts, "classes": own[0]}) if is_agreed else band
 
     return Bands([named(*each) for each in _with_sources(result, scenes)])
+
+
+def band_by_band(statistics: Mapping[str, Bands]) -> Bands:
+    """One image of each statistic of each band, as in `nir_slope`. A lone band goes unnamed."""
+    *_, last = statistics.values()
+    prefixes = [f"{name}_" for name in last.display_names] if len(last) > 1 else [""]
+    return Bands(
+        [
+            Band(image.nodes[at], prefix + name, facts=image.bands[at].facts)
+            for at, prefix in enumerate(prefixes)
+            for name, image in statistics.items()
+        ]
+    )
 
 
 def described_like(image: Bands, like: Bands) -> Bands:

@@ -4,12 +4,27 @@ All skip masked values, and their result covers the combined extent of the scene
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from rasterflow.extend import Array, Bands, Collection, SeriesOp, float_type, operator
-from rasterflow.operators.series.compositing import composited, same_type, with_class_names
-from rasterflow.operators.statistics.quantiles import Percent
+from rasterflow.extend import Array, Bands, Check, Collection, SeriesOp, float_type, operator
+from rasterflow.operators.series.compositing import (
+    band_by_band,
+    composited,
+    same_type,
+    with_class_names,
+)
+
+
+def _are_percents(given: float | list[float]) -> bool:
+    values = given if isinstance(given, list) else [given]
+    return bool(values) and all(0 <= p <= 100 for p in values)
+
+
+Percents = Annotated[
+    float | list[float], Check(_are_percents, "between 0 and 100, or several that all are")
+]
 
 
 def _median(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -55,7 +70,7 @@ def median_through_time(scenes: Collection) -> Bands:
 
 
 @operator("percentile", variant=True)
-def percentile_through_time(scenes: Collection, p: Percent) -> Bands:
+def percentile_through_time(scenes: Collection, p: Percents) -> Bands:
     """The value below which a given percentage of each pixel's values through time lie.
 
     It interpolates linearly between the two nearest values, as NumPy does by default. Masked values
@@ -64,13 +79,18 @@ def percentile_through_time(scenes: Collection, p: Percent) -> Bands:
 
     Args:
         scenes: The collection. Its scenes must all have the same bands.
-        p: The percentage, from 0 (the minimum) to 100 (the maximum).
+        p: The percentage, from 0 (the minimum) to 100 (the maximum). A list such as `[10, 90]`
+            gives bands such as `nir_p10` and `nir_p90`, or `p10` and `p90` for scenes of one band.
 
     Example:
         >>> images = [np.array([[10, 4]]), np.array([[30, np.nan]]), np.array([[20, 8]])]
         >>> rf.percentile(rf.Collection(images), 75).read().tolist()
         [[[25.0, 7.0]]]
     """
+    if isinstance(p, list):
+        names = (f"p{each:.12g}".replace(".", "_") for each in p)
+        images = (percentile_through_time(scenes, each) for each in p)
+        return band_by_band(dict(zip(names, images, strict=True)))
     return composited(_PERCENTILE, scenes, p, gives=float_type)
 
 

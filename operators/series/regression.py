@@ -14,7 +14,6 @@ from rasterflow.extend import (
     DOUBLE,
     ArgumentError,
     Array,
-    Band,
     Bands,
     Check,
     Collection,
@@ -29,6 +28,7 @@ from rasterflow.extend import (
 from rasterflow.operators.algebra.maths import atan2, hypot
 from rasterflow.operators.series.columns import PerScene, column_from, columns_of, side_by_side
 from rasterflow.operators.series.compositing import (
+    band_by_band,
     composited,
     count_type,
     described_like,
@@ -266,12 +266,4 @@ def _types(scenes: Collection, coefficients: int) -> list[Callable[[PixelType], 
 def _labelled(coefficients: dict[str, Bands], found: Sequence[Bands]) -> Bands:
     """One image of them and of the fit's quality, for each of the scenes' bands in turn."""
     count = with_zeros(found[_COUNT])
-    parts = coefficients | {"r2": found[_R2], "rmse": found[_RMSE], "count": count}
-    prefixes = [f"{name}_" for name in count.display_names] if len(count) > 1 else [""]
-    return Bands(
-        [
-            Band(image.nodes[at], prefix + name)
-            for at, prefix in enumerate(prefixes)
-            for name, image in parts.items()
-        ]
-    )
+    return band_by_band(coefficients | {"r2": found[_R2], "rmse": found[_RMSE], "count": count})

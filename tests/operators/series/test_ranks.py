@@ -16,9 +16,20 @@ def test_a_percentile_is_numpys(percent):
     assert_same(found, np.nanpercentile(cube, percent, axis=0), rtol=1e-14)
 
 
-def test_a_percentile_is_within_0_and_100():
+def test_several_percentiles_are_bands():
+    cube = random_cube(1, 37)
+    scenes = collection(cube).rename(["red", "nir"])
+    found = scenes.percentile([12.5, 90])
+    assert found.names == ("red_p12_5", "red_p90", "nir_p12_5", "nir_p90")
+    assert scenes.nir.percentile([10, 90]).names == ("p10", "p90")
+    expected = np.nanpercentile(cube, [12.5, 90], axis=0).swapaxes(0, 1)
+    assert_same(found.read(), np.concatenate(expected), rtol=1e-14)
+
+
+@pytest.mark.parametrize("percent", [101, [10, 101], []])
+def test_a_percentile_is_within_0_and_100(percent):
     with pytest.raises(rf.ArgumentError, match="between 0 and 100"):
-        rows([1]).percentile(101)
+        rows([1]).percentile(percent)
 
 
 def test_the_mode_is_scipys():
