@@ -175,7 +175,7 @@ class Collection(LazyScenes, Operand, CollectionMethods):
     def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
         held = value_of(source) if isinstance(source, Collection) else source
         is_ready = dates is None and is_lifted(held)  # and keeps its order
-        super().__init__(held if is_ready else open_collection(source, dates))
+        super().__init__(held if is_ready else open_collection(held, dates))
         self._origin = Origin(
             location=argument_of(source, None).location if dates is None else None
         )

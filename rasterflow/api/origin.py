@@ -11,7 +11,7 @@ import numpy as np
 
 from rasterflow.api.job import input_files
 from rasterflow.api.scenes import is_scenes
-from rasterflow.graph.collection import Collection
+from rasterflow.graph.collection import Collection, as_iso_text
 from rasterflow.io.locations import Location
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 
@@ -102,6 +102,7 @@ def _calls_under(last: Piece) -> list[Call]:
 
 def literal(value: object) -> str | None:
     """A constant as the language spells it."""
+    value = as_iso_text(value)
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or (isinstance(value, float) and math.isnan(value)):

@@ -7,6 +7,8 @@ from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, SupportsIndex
 
+import numpy as np
+
 from rasterflow.errors import ArgumentError, BandError, DataError, comma_list
 from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.glimpse import glimpsing_once
@@ -181,3 +183,10 @@ def iso_moment(text: str) -> datetime.datetime | None:
         return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).astimezone(datetime.UTC)
     except (ValueError, OverflowError):
         return None
+
+
+def as_iso_text(value: object) -> object:
+    """A date of Python, pandas or NumPy as the language spells it. All else is left as it is."""
+    if isinstance(value, np.datetime64):
+        return str(value)
+    return value.isoformat() if isinstance(value, datetime.date) else value

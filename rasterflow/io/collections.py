@@ -64,7 +64,7 @@ def open_collection(source: Any, dates: Sequence[Any] | None = None) -> Collecti
     from rasterflow.graph.overpasses import with_overpasses
     from rasterflow.io.scenes import with_dates
 
-    if isinstance(source, Collection):
+    if isinstance(source, Collection) and dates is None:
         return Collection(source.scenes)
     with collecting():  # so that what holds for every scene is said once
         scenes = _scenes(source, dates)
@@ -77,6 +77,8 @@ def _scenes(source: Any, dates: Sequence[Any] | None) -> Sequence[Scene]:
     from rasterflow.io import scenes as found
     from rasterflow.io import stacks
 
+    if isinstance(source, Collection):
+        return [scene._replace(period_of=None) for scene in source.scenes]
     if isinstance(source, str | os.PathLike | Location):
         patterns, words = locate(source) or parse_location(str(source))
         return _of_patterns(patterns, Selectors.of(words), dates)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from rasterflow.errors import ArgumentError, comma_list
 from rasterflow.graph.bands import Bands
-from rasterflow.graph.collection import Collection
+from rasterflow.graph.collection import Collection, as_iso_text
 from rasterflow.graph.table import LazyTable
 
 _NOUNS: dict[object, str] = {
@@ -52,7 +52,7 @@ def convert(value: object, annotation: Any) -> object:
         if isinstance(value, list | tuple):
             return [convert(item, parts[0]) for item in value]
         raise MismatchError("a list")
-    return _convert_plain(value, annotation)
+    return _convert_plain(as_iso_text(value) if annotation is str else value, annotation)
 
 
 def _convert_checked(value: object, annotation: Any, checks: tuple[Check, ...]) -> object:

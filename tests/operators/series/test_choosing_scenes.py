@@ -163,3 +163,23 @@ def test_it_is_an_error_if_every_scene_misses(tiles):
     for result in (moved, moved.mosaic()):
         with pytest.raises(rf.GridError, match="no overlap"):
             result.read()
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        DATES[2],
+        np.datetime64("2023-02"),
+        np.datetime64("2023-02-28", "ns"),
+        datetime.datetime.fromisoformat("2023-02-28T01:00+02:00"),
+    ],
+)
+def test_dates_may_be_pythons_or_numpys(scenes, start):
+    assert scenes.filter_date(start=start).dates == DATES[2:]
+
+
+def test_a_collection_can_be_given_other_dates(scenes):
+    redated = rf.Collection(scenes, dates=[2003, 2002, 2001, 2000])
+    assert redated.dates == [datetime.date(year, 1, 1) for year in range(2000, 2004)]
+    assert redated.read().ravel().tolist() == [3, 2, 1, 0]
+    assert redated.filter("cloud_cover", equals=0).dates == redated.dates[:1]
