@@ -110,7 +110,8 @@ def _date_column(columns: Sequence[str], attributes: Sequence[int]) -> int:
     raise OutputError(
         "A chart needs a table with a row for each date, in a `date` column. "
         f"This one has {comma_list(columns)}.",
-        f"{_OTHERWISE} For a chart, start from a collection, as in zonal_table(scenes, fields).",
+        f"{_OTHERWISE} For a chart, start from a collection, as in zonal_table(scenes, fields). "
+        "If the bands are dates, series(x) is one.",
     )
 
 
