@@ -76,7 +76,7 @@ def native_distinct(function: Callable[..., Any]) -> Native:
 
 def address_of(values: np.ndarray[Any, Any]) -> int:
     if values.flags.carray and values.size:  # NumPy's own way takes three times as long
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # type: ignore[arg-type]
     return values.ctypes.data
 
 
