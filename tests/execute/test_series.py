@@ -251,3 +251,12 @@ def test_a_world_file_places_a_file_whose_tags_are_anothers(tmp_path, transform,
     with rasterio.Env(**options):
         rf.open(plain)
         assert rf.open(placed).grid.transform == Affine(30, 0, 0, 0, -30, 900)
+
+
+def test_a_damaged_block_that_gdal_would_read_is_an_error(tmp_path):
+    paths = write_scenes(tmp_path, noise(3, 256, 256), **TILED)
+    content = bytearray(paths[1].read_bytes())
+    content[50_000:50_400] = bytes(400)
+    paths[1].write_bytes(content)
+    with pytest.raises(rf.InputError, match=rf"(?s){paths[1].name}.*damaged"):
+        rf.Collection(paths).median().read(threads=4)

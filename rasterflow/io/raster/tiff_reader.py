@@ -1,12 +1,13 @@
 """Reads uncompressed and deflated GeoTIFFs straight from the file, without opening them in GDAL.
 
-GDAL reads whatever is not exactly as expected, so a sparse or damaged file gets its handling.
+GDAL reads whatever is not exactly as expected, so a sparse or short file gets its handling.
 """
 
 import itertools
 import math
 import struct
 import threading
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
@@ -14,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 import deflate
 import numpy as np
 
+from rasterflow.errors import InputError
 from rasterflow.graph.source import Reader
 from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
@@ -204,7 +206,11 @@ def _inflated(
     file.seek(start)
     stored, blocks = memoryview(file.read(sum(sizes))), []
     for size in sizes:
-        blocks.append(deflate.zlib_decompress(stored[:size], layout.block_bytes))
+        try:
+            blocks.append(deflate.zlib_decompress(stored[:size], layout.block_bytes))
+        except deflate.DeflateError:
+            _check_intact(layout, stored[:size])
+            raise
         stored = stored[size:]
     content = b"".join(blocks) if blocks[1:] else blocks[0]
     count, rest = divmod(len(content), layout.row_bytes)
@@ -215,6 +221,17 @@ def _inflated(
     ):
         raise _IrregularError
     yield np.ndarray((count, layout.row_bytes), np.uint8, content)[rows]
+
+
+def _check_intact(layout: TiffLayout, stored: memoryview) -> None:
+    """GDAL never reaches the checksum of a block that inflates to too much, and gives garbage."""
+    try:
+        zlib.decompressobj().decompress(stored, _MOST_BLOCK_BYTES + layout.block_bytes)
+    except zlib.error as error:
+        raise InputError(
+            f"Cannot read {layout.path}: a block does not decompress ({error}).",
+            "The file is damaged. Fetch it again.",
+        ) from error
 
 
 def _batch(size: int) -> Array:
