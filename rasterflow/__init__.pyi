@@ -2198,7 +2198,7 @@ def pca_eigenvalues(
     """
 
 @overload
-def percentile(scenes: Collection, p: builtins.float) -> Image:
+def percentile(scenes: Collection, p: builtins.float | Sequence[builtins.float]) -> Image:
     """The value below which a given percentage of each pixel's values through time lie.
 
     It interpolates linearly between the two nearest values, as NumPy does by default. Masked values
@@ -2207,7 +2207,8 @@ def percentile(scenes: Collection, p: builtins.float) -> Image:
 
     Args:
         scenes: The collection. Its scenes must all have the same bands.
-        p: The percentage, from 0 (the minimum) to 100 (the maximum).
+        p: The percentage, from 0 (the minimum) to 100 (the maximum). A list such as `[10, 90]`
+            gives bands such as `nir_p10` and `nir_p90`, or `p10` and `p90` for scenes of one band.
     """
 
 @overload

@@ -671,7 +671,7 @@ class CollectionMethods(_Methods[Collection], EachScene[Collection]):
         """The most common value of each pixel through time, over the scenes of a collection."""
     def mosaic(self) -> Image:
         """One image that holds the latest valid value of each pixel in a collection."""
-    def percentile(self, p: builtins.float) -> Image:
+    def percentile(self, p: builtins.float | Sequence[builtins.float]) -> Image:
         """The value below which a given percentage of each pixel's values through time lie."""
     def quality_mosaic(
         self, *, by: Callable[[Image], Image] | Callable[[Image], ImageLike] | Collection | str

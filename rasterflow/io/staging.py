@@ -89,7 +89,8 @@ class Staging:
         files = {name for name in self._inputs if os.path.exists(name)}
         real = (os.path.realpath(name) if os.path.islink(name) else name for name in files)
         folders = {Path(folder).resolve() for folder in set(map(os.path.dirname, real))}
-        return set(map(_identity, [*files, *folders.union(*(each.parents for each in folders))]))
+        above = folders.union(*(folder.parents for folder in folders))
+        return {*map(_identity, files), *map(_identity, above)}
 
     def _check(self, target: Path) -> None:
         if target.is_dir() and not _is_store(target):

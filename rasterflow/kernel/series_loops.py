@@ -35,12 +35,10 @@ class SeriesLoop(NamedTuple):
             keys = _lanes(count, stack.dtype) if stack.itemsize < held.itemsize else values
             loop, kept = _by_value(method.kernel), (keys, np.empty(LANES, np.int32), keys is values)
         else:
-            is_single = method.bands == "separately"
-            has_gaps = method.bands == "with_gaps"
-            loop = _singly(method.kernel) if is_single else _together(method.kernel, has_gaps)
-            values = np.empty(count if is_single else (count, op.band_count), dtype)
+            shape = (count,) if method.bands == "separately" else (count, op.band_count)
+            loop, values = _in_order(method.kernel, method.bands), np.empty(shape, dtype)
             near = np.empty((len(stack), count, CACHE_LINE // stack.itemsize), stack.dtype)
-            kept = near, np.empty(count)
+            kept = near, np.empty(count), values.reshape(-1)
         marks = np.array([self.storage.nodata], stack.dtype), np.array([gap], dtype)
         work = kept, values, np.empty(len(results), dtype), op.scratch(count)
         parameters, stop = tuple(map(kernel_parameter, self.parameters)), current_stop.get()
@@ -56,7 +54,9 @@ def _lanes(dates: int, dtype: DType) -> Array:
 
 
 @functools.cache
-def _singly(kernel: Kernel) -> Native:
+def _in_order(kernel: Kernel, bands: str) -> Native:
+    is_single, keeps_gaps = bands == "separately", bands == "with_gaps"
+
     def loop(
         stack: Array,
         start: int,
@@ -68,47 +68,21 @@ def _singly(kernel: Kernel) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        (near, own_days), values, out, scratch = work
-        for pixel in range(results.shape[1]):
-            if stop[0]:
-                return
-            count, place = np.uint64(0), _bring_near(stack, start, pixel, results.shape[1], near)
-            for date in range(len(days)):
-                value = near[0, date, place]
-                own_days[count], values[count] = days[date], value
-                count += np.uint64(_is_valid(value, nodata))
-            _fill(out, gap)
-            if count:
-                kernel(own_days[:count], values[:count], out, scratch, *parameters)
-            _hand_over(out, results, pixel)
-
-    return _compiled(loop, kernel)
-
-
-@functools.cache
-def _together(kernel: Kernel, keeps_gaps: bool) -> Native:
-    def loop(
-        stack: Array,
-        start: int,
-        days: Array,
-        marks: Any,
-        work: Any,
-        parameters: Any,
-        results: Array,
-        stop: Array,
-    ) -> None:
-        nodata, gap = marks[0][0], marks[1][0]
-        (near, own_days), values, out, scratch = work
-        least = 1 if keeps_gaps else len(stack)
+        (near, own_days, flat_values), values, out, scratch = work
+        band_count = 1 if is_single else len(stack)  # a constant, if it can be
+        least = 1 if keeps_gaps else band_count
         for pixel in range(results.shape[1]):
             if stop[0]:
                 return
             count, place = np.uint64(0), _bring_near(stack, start, pixel, results.shape[1], near)
             for date in range(len(days)):
                 valid_bands = 0
-                for band in range(len(stack)):
-                    value = near[band, date, place]
-                    values[count, band] = value if _is_valid(value, nodata) else gap
+                for band in range(band_count):
+                    value, at = (
+                        near[band, date, place],
+                        count * np.uint64(band_count) + np.uint64(band),
+                    )
+                    flat_values[at] = gap if keeps_gaps and not _is_valid(value, nodata) else value
                     valid_bands += _is_valid(value, nodata)
                 own_days[count] = days[date]
                 count += np.uint64(valid_bands >= least)

@@ -44,6 +44,7 @@ class Aligner:
         """Roots that are `deferred` are not placed, and cannot fail, until `image` gets them."""
         self._alignment = alignment
         self.notices: list[str] = []
+        self._of_scenes: list[str] = []  # the notices from series, of which one is given
         self._bounds = _bounds_as_grid(roots, alignment)
         self._placements = Placements()
         self._misses: dict[Node, NoOverlapError] = {}
@@ -159,8 +160,9 @@ class Aligner:
         images = node.images[::-1] if node.op.method.order == "collection" else node.images
         grid, earlier = self._common_grid(images, "union"), len(self.notices)
         args = self._onto(grid, node.args)
-        if more := len(set(self.notices[earlier + 1 :]) - set(self.notices[: earlier + 1])):
-            self.notices[earlier:] = [f"{self.notices[earlier]} {more:,} more files are too."]
+        self._of_scenes += self.notices[earlier:]
+        del self.notices[earlier:]
+        self.notice_briefly([self._of_scenes[:1], self._of_scenes])
         return node.rebuilt(args, grid)
 
     def _per_scene(self, node: Node) -> Node:

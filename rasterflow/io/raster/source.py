@@ -4,26 +4,23 @@ import copy
 import os
 import secrets
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from affine import Affine
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp
 from rasterio.env import get_gdal_config
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rasterflow.errors import InputError
 from rasterflow.graph.fingerprint import digest
-from rasterflow.graph.source import Reader, Source, SourceBand, TimeStep
+from rasterflow.graph.source import Reader, Source, TimeStep
 from rasterflow.graph.storage import Array
-from rasterflow.grid.control import Control
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
-from rasterflow.io.conventions import Validity, scale_divides, validity_of
 from rasterflow.io.gdal import (
     GDAL_ERRORS,
     file_version,
@@ -36,17 +33,22 @@ from rasterflow.io.gdal import (
 from rasterflow.io.locations import absolute_name
 from rasterflow.io.raster import tiff_reader
 from rasterflow.io.raster.archives import archive_of, inside_archive
+from rasterflow.io.raster.header import (
+    alpha_band,
+    bands_in,
+    grid_of,
+    has_mask_band,
+    sensor_model_of,
+)
 from rasterflow.io.raster.soundness import check_sound, files_behind
 from rasterflow.io.raster.tiff_reader import TiffLayout, TiffReader, direct_layout, read_blocks
 from rasterflow.io.raster.twins import likeness
-from rasterflow.io.stored_numbers import describe_band, has_float_marker, mask_near_nodata
-from rasterflow.notices import notice
+from rasterflow.io.stored_numbers import has_float_marker, mask_near_nodata
 
 if TYPE_CHECKING:
     from rasterflow.io.raster.netcdf import Orientation
 
 _NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
-_WITH_ATTRIBUTES = ("HDF4Image", "HDF5Image", "netCDF", "Zarr")  # a copy's tags may be stale
 _SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
 _BYTES_PER_HANDLE = 16 << 20
 _MOST_MODELS = 256
@@ -65,12 +67,12 @@ class RasterFile(Source):
         self.label = public_name(name)
         self.driver: str = dataset.driver
         check_sound(dataset, self.label)
-        self.alpha = None if alpha_is_data else _alpha_band(dataset, self.label)
+        self.alpha = None if alpha_is_data else alpha_band(dataset, self.label)
         self.indexes: list[int] = [index for index in dataset.indexes if index != self.alpha]
         mask_flags = dataset.mask_flag_enums  # each use lists every band's
-        self.has_mask = [_has_mask_band(mask_flags[i - 1]) for i in self.indexes]
-        self.sensor_model = _sensor_model(dataset)
-        self.grid = _grid(dataset, self.sensor_model)
+        self.has_mask = [has_mask_band(mask_flags[i - 1]) for i in self.indexes]
+        self.sensor_model = sensor_model_of(dataset)
+        self.grid = grid_of(dataset, self.sensor_model)
         self.block = dataset.block_shapes[0]
         self.orientation: Orientation | None = None
         if self.driver == "netCDF" and self._reopens and not self.sensor_model:
@@ -80,7 +82,7 @@ class RasterFile(Source):
         masks = {
             i: has or bool(self.alpha) for i, has in zip(self.indexes, self.has_mask, strict=True)
         }
-        self.bands, self.validity = zip(*_described(dataset, masks, self.label), strict=True)
+        self.bands, self.validity = zip(*bands_in(dataset, masks, self.label), strict=True)
         self._content = digest(f"{self.bands} {self.has_mask}")  # each band's key holds the token
         is_unmasked = not self.alpha and not any(self.has_mask)
         is_exact = not any(has_float_marker(band.storage) for band in self.bands)
@@ -272,66 +274,6 @@ def _read_as_stored(
             f"Cannot read {file.label} at row {rect.top}, column {rect.left}: {reason(error)}",
             read_advice(file.name, error),
         ) from error
-
-
-def _described(
-    dataset: Any, masks: Mapping[int, bool], label: str
-) -> Iterator[tuple[SourceBand, Validity]]:
-    """`masks` says, for each band's index, whether it has a mask apart from its values."""
-    fields = (
-        dataset.dtypes,
-        dataset.nodatavals,
-        dataset.descriptions,
-        dataset.scales,
-        dataset.offsets,
-    )
-    per_band = list(zip(*fields, strict=True))
-    for index, has_mask in masks.items():
-        dtype, nodata, description, scale, offset = per_band[index - 1]
-        attributes = dataset.tags(index) if dataset.driver in _WITH_ATTRIBUTES else {}
-        validity = (
-            validity_of(attributes, np.dtype(dtype), nodata, scale, offset)
-            if attributes
-            else Validity()
-        )
-        tags = (dataset.tags(each) for each in (0, index))
-        if scale_divides(scale, f"{os.path.basename(label)} {description}", tags):
-            scale, offset = 1 / scale, -offset / scale or 0.0
-        band = describe_band(np.dtype(dtype), nodata, has_mask=has_mask or validity.masks_any)
-        name = (description or "").strip() or None
-        yield band._replace(name=name, scale=scale, offset=offset), validity
-
-
-def _alpha_band(dataset: Any, label: str) -> int | None:
-    index: int = dataset.count
-    if index == 1 or dataset.colorinterp[-1] != ColorInterp.alpha:
-        return None
-    name = (dataset.descriptions[-1] or "alpha").strip()
-    if name.casefold() not in ("alpha", "a", "mask", f"band {index}", f"band_{index}"):
-        notice(f"Band {index} of {label} is tagged as alpha but named {name}; it is read as data.")
-        return None
-    notice(
-        f"Band {index} of {label} is tagged as alpha, so it is used as the mask. If it is data, "
-        f"such as near infrared, name all {index} bands: FILE#red,green,blue,nir."
-    )
-    return index
-
-
-def _has_mask_band(flags: Sequence[MaskFlags]) -> bool:
-    is_just_nodata = list(flags) == [MaskFlags.nodata]
-    return not (is_just_nodata or MaskFlags.all_valid in flags or MaskFlags.alpha in flags)
-
-
-def _grid(dataset: Any, sensor_model: Mapping[str, Any]) -> Grid:
-    if sensor_model and dataset.transform == Affine.identity():
-        control = Control(sensor_model, dataset.shape)
-        return Grid(None, dataset.transform, dataset.width, dataset.height, control)
-    return Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
-
-
-def _sensor_model(dataset: Any) -> dict[str, Any]:
-    model = {"gcps": dataset.gcps} if dataset.gcps[0] else {}
-    return model | ({"rpcs": dataset.rpcs} if dataset.tags(ns="RPC") else {})
 
 
 def _version(files: Sequence[str]) -> list[tuple[int, int]]:
