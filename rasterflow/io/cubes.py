@@ -118,4 +118,6 @@ def _in_order(variables: Mapping[str, Source], store: str) -> dict[str, Source]:
 
 def _is_map(source: Source) -> bool:
     """Bounds and coordinates have no transform, and no time axis apart from their rows."""
-    return bool(source.time_steps) or not source.grid.transform.is_identity
+    grid = source.grid
+    is_coordinate = grid.height == 1 and grid.crs is None  # GDAL gives Zarr's a transform
+    return bool(source.time_steps) or not (grid.transform.is_identity or is_coordinate)

@@ -6,7 +6,6 @@ Each scene is read whole and once. That is their fastest way, but memory grows w
 
 import glob
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -35,8 +34,15 @@ def index(red, nir):
     return (nir - red) / (nir + red)
 
 
+def median(series, count):
+    """Along the last axis, where gaps sort to the end. Several times faster than np.nanmedian."""
+    ordered, count = series.astype("float32", order="C"), count[..., None]
+    ordered.sort()
+    low, high = (np.take_along_axis(ordered, at // 2, -1) for at in (count - 1, count))
+    return np.where(count, (low + high) / 2, np.nan)[..., 0]
+
+
 def with_numpy(job, files):
-    """Gaps sort to the end. That is several times faster than np.nanmedian."""
     with rasterio.open(files[0]) as first:
         shape = first.shape
     dtype, gap = ("float32", np.inf) if job == "ndvi" else ("uint16", 65535)
@@ -63,12 +69,9 @@ def with_numpy(job, files):
 
     def reduce(top):
         rows = np.s_[top : top + ROWS]
-        count = counts[:, rows].sum(0, dtype="int16")[..., None]
+        count = counts[:, rows].sum(0, dtype="int16")
         for band, out in zip(cube, result, strict=True):
-            ordered = band[:, rows].transpose(1, 2, 0).astype("float32", order="C")
-            ordered.sort()
-            low, high = (np.take_along_axis(ordered, at // 2, 2) for at in (count - 1, count))
-            out[rows] = np.where(count, (low + high) / 2, np.nan)[..., 0]
+            out[rows] = median(band[:, rows].transpose(1, 2, 0), count)
 
     with ThreadPoolExecutor(THREADS) as pool:
         list(pool.map(add, range(len(files))))
@@ -94,7 +97,13 @@ def with_xarray(job, files):
     is_clear = quality.data.map_blocks(lambda block: ~unclear(block[0])[None], dtype=bool)
     bands = [band.astype("float32").where(quality.copy(data=is_clear)) for band in bands]
     medians = [
-        band.chunk(time=-1, y=128).median("time")
+        xr.apply_ufunc(
+            lambda series: median(series, np.isfinite(series).sum(-1, dtype="int16")),
+            band.chunk(time=-1, y=128),
+            input_core_dims=[["time"]],
+            dask="parallelized",
+            output_dtypes=["float32"],
+        )
         for band in ([index(*bands)] if job == "ndvi" else bands)
     ]
     return (
@@ -105,7 +114,6 @@ def with_xarray(job, files):
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "All-NaN")
     peer, job, pattern, out = sys.argv[1:]
     files = sorted(file for file in glob.glob(pattern) if job == "stacks" or "QA_PIXEL" in file)
     result = {"numpy": with_numpy, "xarray": with_xarray}[peer](job, files)

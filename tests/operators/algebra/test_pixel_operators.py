@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rasterflow as rf
-from rasterflow.api.encoding import encode
+from rasterflow.api.deliveries import of_image
 from tests.helpers import as_nan, assert_same, pixels, random_image, row
 
 
@@ -26,7 +26,7 @@ from tests.helpers import as_nan, assert_same, pixels, random_image, row
 )
 def test_result_types(text, dtype, expected):
     bands = rf.expression(text, a=np.ones((1, 1), dtype))
-    stored = encode("x", bands, None).storage.dtype
+    stored = of_image("x", bands, None, None).wanted.storage.dtype
     assert ("bool" if bands.type.kind == "bool" else stored.name) == expected
 
 
