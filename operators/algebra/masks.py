@@ -55,7 +55,11 @@ def _choice_rule(test: PixelType, a: PixelType, b: PixelType) -> Signature:
 _CHOOSE = PixelOp("choose", _choice, _choice_rule, "paired")
 _UNMASK = PixelOp("unmask", _first_valid, in_common_type, "paired")
 _UPDATE_MASK = PixelOp(
-    "update_mask", _kept, lambda x, keep: Signature(_as_pixels(x, keep), (x.dtype, BOOL)), "paired"
+    "update_mask",
+    _kept,
+    lambda x, keep: Signature(_as_pixels(x, keep), (x.dtype, BOOL)),
+    "paired",
+    only_masks=True,
 )
 _IS_VALID = PixelOp(
     "is_valid",
@@ -64,7 +68,10 @@ _IS_VALID = PixelOp(
     "paired",
 )
 _MASK_LIKE = PixelOp(
-    "mask_like", lambda x, _: x, lambda x, y: Signature(_as_pixels(x, y), (x.dtype, y.dtype))
+    "mask_like",
+    lambda x, _: x,
+    lambda x, y: Signature(_as_pixels(x, y), (x.dtype, y.dtype)),
+    only_masks=True,
 )
 
 

@@ -131,7 +131,7 @@ class SeriesTiles:
     def _reduce(self, tile: Rect, days: Array, stacks: Stacks, deliver: Deliver) -> None:
         source, values = self._source, self._workshop.values
         loops = [
-            SeriesLoop(op, source.stacks[stack].storage, [values[each] for each in parameters])
+            SeriesLoop(op, source.stacks[stack], [values[each] for each in parameters])
             for op, parameters, stack, _ in source.methods
         ]
 

@@ -46,6 +46,8 @@ class PixelOp(Op):
 
     takes_codes: bool = False
     """Its operands are classes or bits, so aligning them must never blend neighbours."""
+    only_masks: bool = False
+    """It gives its first operand, and masks that more, whatever the values of that operand."""
 
     spatial = None
 

@@ -5,8 +5,14 @@ from functools import lru_cache
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import pixel
 from rasterflow.graph.kinds import PixelOp
+from rasterflow.graph.leaves import Constant
 from rasterflow.graph.node import Node
+from rasterflow.graph.scalars import signature_of
 from rasterflow.graph.types import DOUBLE, FLOAT64, PixelType, Signature, float_type
+
+Line = tuple[float, float]
+"""A scale and an offset."""
+UNSCALED: Line = (1.0, 0.0)
 
 _FLOAT32_STEPS = 2**20  # beyond this many steps from zero, float32 would blur neighbouring numbers
 
@@ -16,6 +22,21 @@ def scaled(stored: Node, scale: float, offset: float) -> Node:
         return stored
     is_fine = stored.type.is_integer and abs(offset) > abs(scale) * _FLOAT32_STEPS
     return pixel(_SCALE_FINELY if is_fine else _SCALE, stored, *_line(scale, offset)).nodes[0]
+
+
+def unscaled(band: Node) -> tuple[Node, Line] | None:
+    """For a band that was scaled and then masked: its stored numbers, so masked, and its line."""
+    masks = []
+    while isinstance(band.op, PixelOp) and band.op.only_masks:
+        masks.append((band.op, band.args[1:]))
+        band = band.args[0]
+    if band.op.token != _SCALE.token:
+        return None
+    stored, *line = band.args
+    for op, others in reversed(masks):
+        stored = Node(op, [stored, *others], signature_of(op, [stored, *others]).result)
+    scale, offset = (each.op.value for each in line if isinstance(each.op, Constant))
+    return stored, (scale, offset)
 
 
 @lru_cache(maxsize=256, typed=True)

@@ -9,17 +9,17 @@ import numpy as np
 
 from rasterflow.graph.kinds import Kernel
 from rasterflow.graph.series import Series, kernel_parameter
-from rasterflow.graph.storage import Array, Storage
+from rasterflow.graph.storage import Array
 from rasterflow.graph.types import FLOAT32, DType
 from rasterflow.kernel.native import CACHE_LINE, Native, aligned_bytes, native
 from rasterflow.kernel.source import LANES, order_lanes, prefetch
 from rasterflow.kernel.stop import current_stop
+from rasterflow.plan.series import Stack
 
 
 class SeriesLoop(NamedTuple):
     op: Series
-    storage: Storage
-    """That of the stack."""
+    stack: Stack
     parameters: Sequence[Any]
 
     def run(self, stack: Array, start: int, days: Array, results: Array) -> None:
@@ -33,13 +33,19 @@ class SeriesLoop(NamedTuple):
             values = _lanes(count, held)
             # Narrow numbers sort faster, as more of them fit in a vector.
             keys = _lanes(count, stack.dtype) if stack.itemsize < held.itemsize else values
-            loop, kept = _by_value(method.kernel), (keys, np.empty(LANES, np.int32), keys is values)
+            loop = _by_value(method.kernel)
+            kept = (
+                keys,
+                np.empty(LANES, np.int32),
+                keys is values,
+                tuple(map(float, self.stack.line)),
+            )
         else:
             shape = (count,) if method.bands == "separately" else (count, op.band_count)
             loop, values = _in_order(method.kernel, method.bands), np.empty(shape, dtype)
             near = np.empty((len(stack), count, CACHE_LINE // stack.itemsize), stack.dtype)
             kept = near, np.empty(count), values.reshape(-1)
-        marks = np.array([self.storage.nodata], stack.dtype), np.array([gap], dtype)
+        marks = np.array([self.stack.storage.nodata], stack.dtype), np.array([gap], dtype)
         work = kept, values, np.empty(len(results), dtype), op.scratch(count)
         parameters, stop = tuple(map(kernel_parameter, self.parameters)), current_stop.get()
         loop(stack, start, days, marks, work, parameters, results, stop.flag)
@@ -107,7 +113,7 @@ def _by_value(kernel: Kernel) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        (keys, counts, is_in_place), lanes, out, scratch = work
+        (keys, counts, is_in_place, (scale, offset)), lanes, out, scratch = work
         highest = keys[len(days), 0]
         for first in range(0, results.shape[1], LANES):
             if stop[0]:
@@ -122,7 +128,9 @@ def _by_value(kernel: Kernel) -> Native:
                     counts[lane] += is_valid
             _sort_columns(keys[: len(days)])
             for date in range(0 if is_in_place else len(days)):
-                _copy(keys[date], lanes[date])
+                key_row, value_row = keys[date], lanes[date]
+                for lane in range(len(key_row)):
+                    value_row[lane] = key_row[lane] * scale + offset
             for lane in range(width):
                 _fetch_ahead(stack, start + first + lane)
                 _fill(out, gap)

@@ -1,5 +1,6 @@
 """Series as sources. A program reads their results as it reads a file, a block at a time."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.leaves import Constant, Read
 from rasterflow.graph.node import Node
+from rasterflow.graph.scaling import UNSCALED, Line, unscaled
 from rasterflow.graph.series import Series
 from rasterflow.graph.source import Source, SourceBand
 from rasterflow.graph.storage import Storage
-from rasterflow.graph.types import DOUBLE, SINGLE
+from rasterflow.graph.types import DOUBLE, FLOAT32, SINGLE, PixelType, common_type
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.coverage import coverage
 from rasterflow.plan.fuse import Demand
@@ -25,6 +27,8 @@ class Stack(NamedTuple):
 
     slots: range
     storage: Storage
+    line: Line
+    """What turns its numbers into the values."""
 
 
 class Method(NamedTuple):
@@ -53,7 +57,7 @@ class SeriesSource(Source):
         self.stacks: list[Stack] = []
         self.methods: list[Method] = []
         self.bands = ()
-        columns: dict[tuple[Node, ...], list[Sequence[Node]]] = {}
+        columns: dict[object, list[Sequence[Node]]] = {}
         for node in nodes:
             self._add(node, columns)
         self.timeline = self.methods[0].op.timeline
@@ -91,17 +95,16 @@ class SeriesSource(Source):
     def read_back(self, band: int) -> Node:
         return Node(Read(self, band), (), self.bands[band].type, self.grid)
 
-    def _add(self, node: Node, columns: dict[tuple[Node, ...], list[Sequence[Node]]]) -> None:
+    def _add(self, node: Node, columns: dict[object, list[Sequence[Node]]]) -> None:
         op = node.op
         assert isinstance(op, Series)
-        scenes = op.scenes(node.args)
-        column = node.args[: len(scenes) * op.band_count]
+        scenes, takes, line = _as_stacked(op, op.scenes(node.args))
+        column = (*itertools.chain(*scenes), line)
         if column not in columns:
             columns[column] = scenes
             start = sum(len(stack.slots) for stack in self.stacks)
-            self.stacks.append(
-                Stack(range(start, start + op.band_count), Storage.compact(op.takes))
-            )
+            slots = range(start, start + op.band_count)
+            self.stacks.append(Stack(slots, Storage.compact(takes), line))
         is_single = all(each.fits_float32 for each in op.gives)
         is_exact = op.working.dtype.kind == "i"
         storage = op.working if is_exact else Storage.floating(SINGLE if is_single else DOUBLE)
@@ -125,6 +128,21 @@ class SeriesSource(Source):
                 self.templates.append(template)
             self.scenes.append(SceneProgram(program, observation, covered[id(template)]))
             self._values += values
+
+
+def _as_stacked(
+    op: Series, scenes: list[Sequence[Node]]
+) -> tuple[list[Sequence[Node]], PixelType, Line]:
+    """Scenes that share a rising scale sort alike as stored, in half the memory and the time."""
+    if op.method.order == "value" and op.takes == SINGLE:
+        found = list(itertools.takewhile(bool, (unscaled(band) for (band,) in scenes)))
+        stored, lines = [each[0] for each in found if each], {each[1] for each in found if each}
+        if len(stored) == len(scenes) and len(lines) == 1:
+            takes, (scale, offset) = common_type(*{node.type for node in stored}), lines.pop()
+            is_narrow = Storage.compact(takes).dtype.itemsize < FLOAT32.itemsize
+            if is_narrow and 0 < scale <= 1:
+                return [[node] for node in stored], takes, (scale, offset)
+    return scenes, op.takes, UNSCALED
 
 
 def series_read_by(programs: Sequence[Program]) -> list[SeriesSource]:

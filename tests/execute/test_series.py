@@ -87,6 +87,18 @@ def test_each_block_is_decoded_once_despite_halos_and_footprints(
     assert_same(result, np.ma.median(np.ma.masked_invalid(placed), axis=0))
 
 
+@pytest.mark.parametrize("scales", [(1e-4,) * 3, (-1e-4,) * 3, (1e-4, 1e-4, 3e-4)], ids=str)
+def test_a_median_of_scaled_numbers_has_the_bits_of_one_over_their_values(tmp_path, scales):
+    cube = noise(3, 20, 70)
+    for path, scale in zip(paths := write_scenes(tmp_path, cube), scales, strict=True):
+        with rasterio.open(path, "r+") as dataset:
+            dataset.scales, dataset.offsets = [scale], [-0.1]
+    scenes = rf.Collection(paths)
+    values = (cube * np.reshape(scales, (3, 1, 1)) - 0.1).astype("float32").astype(float)
+    expected = np.nanmedian(np.where(cube % 3 > 0, values, np.nan), axis=0).astype("float32")
+    assert_same(scenes.update_mask(scenes.raw() % 3 > 0).median().read(), expected, rtol=0)
+
+
 def test_reducers_of_one_collection_share_its_reading(tmp_path, decoded):
     cube = noise(5, 300, 600)
     paths = write_scenes(tmp_path, cube, **TILED)
