@@ -32,6 +32,8 @@ class Band(NamedTuple):
     """Its product's auxiliary bands, such as QA and pan. Only their names reach them."""
 
 
+_type_of_one = functools.lru_cache(1024)(common_type)
+
 Selector = str | SupportsIndex | slice | Sequence["Selector"]
 
 
@@ -83,7 +85,8 @@ class Bands(Operand):
     @property
     def type(self) -> PixelType:
         """A type that holds every band."""
-        return common_type(*[band.node.type for band in self.bands])
+        types = [band.node.type for band in self.bands]
+        return common_type(*types) if types[1:] else _type_of_one(*types)
 
     @property
     def is_spatial(self) -> bool:
@@ -103,7 +106,8 @@ class Bands(Operand):
                 f"This gives {len(self.bands)} bands where {len(names)} belong.",
                 "Give one band, or a number, for each option.",
             )
-        return self._like([b._replace(name=n) for b, n in zip(self.bands, names, strict=True)])
+        pairs = zip(self.bands, names, strict=True)
+        return self._like([b if b.name == n else b._replace(name=n) for b, n in pairs])
 
     def map(self, function: Callable[[Node], "Node | Bands"]) -> "Bands":
         """Apply a function to each band's node, keeping the names."""
@@ -164,9 +168,11 @@ def paired(*images: Bands) -> list[Bands]:
         return [Bands([image.bands[0]._replace(name=name)]) for image in images]
     leader = next((image for image in several if any(image.names)), several[0])
 
+    names = leader.names
+
     def matched(image: Bands) -> Bands:
-        order = [0] * len(leader) if len(image) == 1 else pair_bands(leader.names, image.names)
-        return Bands([image.bands[index] for index in order]).named(leader.names)
+        order = [0] * len(leader) if len(image) == 1 else pair_bands(names, image.names)
+        return Bands([image.bands[index] for index in order]).named(names)
 
     return [matched(image) for image in images]
 

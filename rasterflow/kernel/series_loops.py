@@ -113,7 +113,7 @@ def _by_value(kernel: Kernel) -> Native:
         stop: Array,
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
-        (keys, counts, is_in_place, (scale, offset)), lanes, out, scratch = work
+        (keys, counts, is_in_place, line), lanes, out, scratch = work
         highest = keys[len(days), 0]
         for first in range(0, results.shape[1], LANES):
             if stop[0]:
@@ -127,10 +127,8 @@ def _by_value(kernel: Kernel) -> Native:
                     lane_row[lane] = row[lane] if is_valid else highest
                     counts[lane] += is_valid
             _sort_columns(keys[: len(days)])
-            for date in range(0 if is_in_place else len(days)):
-                key_row, value_row = keys[date], lanes[date]
-                for lane in range(len(key_row)):
-                    value_row[lane] = key_row[lane] * scale + offset
+            if not is_in_place:
+                _scale(keys, counts, line, lanes)
             for lane in range(width):
                 _fetch_ahead(stack, start + first + lane)
                 _fill(out, gap)
@@ -178,6 +176,17 @@ def _fill(array: Array, value: Any) -> None:
 def _copy(source: Array, target: Array) -> None:
     for at in range(len(source)):
         target[at] = source[at]
+
+
+def _scale(keys: Array, counts: Array, line: tuple[float, float], lanes: Array) -> None:
+    """The values that sorted numbers stand for, as far down as any lane has them."""
+    most = 0
+    for count in counts:
+        most = max(most, count)
+    for date in range(most):
+        numbers, values = keys[date], lanes[date]
+        for lane in range(len(numbers)):
+            values[lane] = numbers[lane] * line[0] + line[1]
 
 
 def _hand_over(out: Array, results: Array, pixel: int) -> None:

@@ -26,6 +26,8 @@ from rasterflow.io.raster.tiff_tags import Numbers, read_tags
 _thread = threading.local()
 _FIRST = np.array([0])
 _BATCH_BYTES = 2 << 20
+_GROUP_BYTES = 512 << 10  # of blocks, which still stay in the processor's cache
+_BETWEEN_BLOCKS = 8  # bytes, in a COG
 _MOST_BLOCK_BYTES = 64 << 20
 LEAST_FILE_BYTES = 16 << 20  # a smaller file is not worth loading a kernel for
 
@@ -51,6 +53,10 @@ _GREY_RGB_OR_PALETTE = (1, 2, 3)
 _BY_PIXEL = 1
 
 
+_Place = tuple[int, int]
+"""Where a block starts in its file, and its size there."""
+
+
 class TiffLayout(NamedTuple):
     path: str
     dtype: DType
@@ -66,6 +72,10 @@ class TiffLayout(NamedTuple):
     sizes: Numbers
     row_bytes: int
     block_bytes: int
+
+    @property
+    def most_stored_bytes(self) -> int:
+        return self.block_bytes * (2 if self.is_deflated else 1)
 
 
 def direct_layout(path: str, dtype: str, shape: tuple[int, int, int]) -> TiffLayout | None:
@@ -151,76 +161,88 @@ def read_blocks(
 def _read_plane(
     layout: TiffLayout, file: BinaryIO, band: int, samples: Array, rect: Rect, out: Array
 ) -> None:
-    """A column of blocks at a time, and many strips at once, as each call has its cost."""
-    top, left, bottom, right = rect
+    """Small blocks go to the kernel together, as each call has its cost."""
     (height, width), across = layout.block, layout.blocks_across
-    first = (band * layout.blocks_down + top // height) * across + left // width
-    last = (band * layout.blocks_down + (bottom - 1) // height) * across + (right - 1) // width
-    starts = layout.offsets.read(file, first, last + 1 - first)
-    sizes = layout.sizes.read(file, first, last + 1 - first)
+    rows = range(rect.top // height, (rect.bottom - 1) // height + 1)
+    columns = range(rect.left // width, (rect.right - 1) // width + 1)
+    first = (band * layout.blocks_down + rows[0]) * across + columns[0]
+    count = (len(rows) - 1) * across + len(columns)
+    starts, sizes = layout.offsets.read(file, first, count), layout.sizes.read(file, first, count)
+    most = max(1, _GROUP_BYTES // layout.block_bytes) if layout.is_deflated or across == 1 else 1
+    wide = min(most, len(columns))
     split = splitter(layout.samples, layout.holds_differences)
-    stored_rows = _inflated if layout.is_deflated else _plain
     scratch = np.empty(SCRATCH_LENGTH, out.dtype)
-    most = max(1, _BATCH_BYTES // layout.block_bytes) if across == 1 else 1
-    for column, edge in enumerate(range(left - left % width, right, width)):
-        span = max(left - edge, 0), min(right - edge, width)
-        at, row = column, top
-        while row < bottom:
-            end = at + 1
-            while (
-                end < min(at + most, len(starts))
-                and starts[end] == starts[end - 1] + sizes[end - 1]
-            ):
-                end += 1
-            own = sizes[at:end]
-            if not (starts[at] and min(own)) or max(own) > layout.block_bytes << layout.is_deflated:
+    for row in range(0, len(rows), most // wide):
+        for column in range(0, len(columns), wide):
+            own = range(column, min(column + wide, len(columns)))
+            group = range(row, min(row + most // wide, len(rows)))
+            places = [(starts[r * across + c], sizes[r * across + c]) for r in group for c in own]
+            if not all(start and 0 < size <= layout.most_stored_bytes for start, size in places):
                 raise _IrregularError
-            skipped = row % height
-            rows = slice(skipped, min(len(own) * height, skipped + bottom - row))
-            for batch in stored_rows(layout, file, starts[at], own, rows):
-                place = row - top, max(edge - left, 0)
-                split(batch.view(out.dtype), span, samples, out, place, scratch)
-                row += len(batch)
-            at += len(own) * across
+            top, left = rows[row] * height - rect.top, columns[column] * width - rect.left
+            wanted = range(max(0, -top), min(len(group) * height, rect.height - top))
+            stored = _inflated if layout.is_deflated else _plain
+            for skipped, blocks in stored(layout, file, places, wanted):
+                split(
+                    blocks.view(out.dtype), len(own), (top + skipped, left), samples, out, scratch
+                )
 
 
 def _plain(
-    layout: TiffLayout, file: BinaryIO, start: int, sizes: Sequence[int], rows: slice
-) -> Iterator[Array]:
-    """Rows of bytes, from blocks that follow one another in the file."""
-    row_bytes = layout.row_bytes
-    if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < rows.stop * row_bytes:
-        raise _IrregularError
-    file.seek(start + rows.start * row_bytes)
-    step = max(1, _BATCH_BYTES // row_bytes)
-    for top in range(rows.start, rows.stop, step):
-        batch = _batch(min(step, rows.stop - top) * row_bytes)
-        if file.readinto(batch.data) != batch.nbytes:  # type: ignore[attr-defined]
+    layout: TiffLayout, file: BinaryIO, places: Sequence[_Place], wanted: range
+) -> Iterator[tuple[int, Array]]:
+    """Only the wanted rows of blocks that lie one below another, each batch after its first row."""
+    height, row_bytes = layout.block[0], layout.row_bytes
+    step, top = max(1, _BATCH_BYTES // row_bytes), 0
+    for run in _runs(places, gap=0):
+        rows = range(max(top, wanted.start), min(top + len(run) * height, wanted.stop))
+        sizes = [size for _, size in run]
+        if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < (rows.stop - top) * row_bytes:
             raise _IrregularError
-        yield batch.reshape(-1, row_bytes)
+        file.seek(run[0][0] + (rows.start - top) * row_bytes)
+        for row in rows[::step]:
+            batch = _batch(min(step, rows.stop - row) * row_bytes)
+            if file.readinto(batch.data) != batch.nbytes:  # type: ignore[attr-defined]
+                raise _IrregularError
+            yield row, batch.reshape(1, -1, row_bytes)
+        top += len(run) * height
 
 
 def _inflated(
-    layout: TiffLayout, file: BinaryIO, start: int, sizes: Sequence[int], rows: slice
-) -> Iterator[Array]:
-    file.seek(start)
-    stored, blocks = memoryview(file.read(sum(sizes))), []
-    for size in sizes:
-        try:
-            blocks.append(deflate.zlib_decompress(stored[:size], layout.block_bytes))
-        except deflate.DeflateError:
-            _check_intact(layout, stored[:size])
-            raise
-        stored = stored[size:]
+    layout: TiffLayout, file: BinaryIO, places: Sequence[_Place], wanted: range
+) -> Iterator[tuple[int, Array]]:
+    blocks, size = [], layout.block_bytes
+    for run in _runs(places, gap=_BETWEEN_BLOCKS):
+        base = file.seek(run[0][0])
+        stored = memoryview(file.read(sum(run[-1]) - base))
+        for start, length in run:
+            block = stored[start - base : start - base + length]
+            try:
+                blocks.append(deflate.zlib_decompress(block, size))
+            except deflate.DeflateError:
+                _check_intact(layout, block)
+                raise
     content = b"".join(blocks) if blocks[1:] else blocks[0]
-    count, rest = divmod(len(content), layout.row_bytes)
-    if (
-        rest
-        or count < rows.stop
-        or len(content) - len(blocks[-1]) < (len(sizes) - 1) * layout.block_bytes
-    ):
+    if len(content) == len(blocks) * size:
+        yield 0, np.ndarray((len(blocks), layout.block[0], layout.row_bytes), np.uint8, content)
+        return
+    rows, rest = divmod(len(content), layout.row_bytes)  # the last strip may be short
+    is_last_short = len(content) == (len(blocks) - 1) * size + len(blocks[-1])
+    if layout.blocks_across > 1 or rest or not is_last_short or rows < wanted.stop:
         raise _IrregularError
-    yield np.ndarray((count, layout.row_bytes), np.uint8, content)[rows]
+    yield 0, np.ndarray((1, rows, layout.row_bytes), np.uint8, content)
+
+
+def _runs(places: Sequence[_Place], gap: int) -> list[list[_Place]]:
+    """Blocks that follow one another in the file, and so take one read."""
+    runs: list[list[_Place]] = []
+    end = -gap - 1
+    for start, size in places:
+        if not end <= start <= end + gap:
+            runs.append([])
+        runs[-1].append((start, size))
+        end = start + size
+    return runs
 
 
 def _check_intact(layout: TiffLayout, stored: memoryview) -> None:

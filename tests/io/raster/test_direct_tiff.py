@@ -28,6 +28,7 @@ ENCODINGS = [("none", 1), ("deflate", 1), ("deflate", 2), ("deflate", 3), ("lzw"
 def small_files_go_direct(monkeypatch):
     monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
     monkeypatch.setattr(tiff_reader, "_BATCH_BYTES", 4096)
+    monkeypatch.setattr(tiff_reader, "_GROUP_BYTES", 16384)
     monkeypatch.setattr(geotiff_sink, "LEAST_DIRECT_BYTES", 0)
 
 
