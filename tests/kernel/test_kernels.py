@@ -47,7 +47,7 @@ def test_every_stage_of_the_common_work_vectorises(text):
 
 @pytest.mark.parametrize("stride", [3, 4])
 def test_splitting_interleaved_bands_vectorises(stride):
-    kinds = ("2H", (int, int), "1l", "3H", (int, int), "1H")
+    kinds = ("3H", int, (int, int), "1l", "3H", "1H")
     text = to_llvm(splitter(stride, False)._source(kinds))[0]
     assert re.search(rf"shufflevector .*<i32 1, i32 {1 + stride}, ", text)
 
