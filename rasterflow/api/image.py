@@ -11,7 +11,6 @@ import numpy as np
 
 from rasterflow.api.job import as_result
 from rasterflow.api.lazy import (
-    RESULT,
     Lazy,
     LazyScenes,
     LazyValue,
@@ -22,7 +21,7 @@ from rasterflow.api.lazy import (
 )
 from rasterflow.api.methods import CollectionMethods, ImageMethods
 from rasterflow.api.origin import Call, Origin, Piece, listed, literal
-from rasterflow.api.settings import Options, window_from
+from rasterflow.api.settings import Options
 from rasterflow.api.signatures import python_signature
 from rasterflow.api.staleness import check_unchanged
 from rasterflow.errors import ArgumentError, BandError, RasterflowError, suggest
@@ -72,9 +71,7 @@ class Image(Lazy, Bands, ImageMethods):
     def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
         """Bands, rows and columns. `window` is rasterio's, or ((top, bottom), (left, right))."""
         self._require_pixels()
-        job = self._job(options, None if window is None else window_from(window))
-        array: np.ma.MaskedArray[Any, Any] = job.compute()[RESULT]
-        return array
+        return self._read(window, options)
 
     def to_xarray(self, *, chunks: int | None = None, **options: Unpack[Options]) -> Any:
         """A DataArray of floats, NaN where masked. It is lazy if `chunks` or an input is Dask's."""

@@ -113,6 +113,11 @@ class Lazy:
         results, settings = {RESULT: self._result}, self._settings(options)
         return Job(results, settings, None, window, self._remembered, as_cubes=True)
 
+    def _read(self, window: Any, options: Mapping[str, Any]) -> "np.ma.MaskedArray[Any, Any]":
+        job = self._job(options, None if window is None else window_from(window))
+        array: np.ma.MaskedArray[Any, Any] = job.compute()[RESULT]
+        return array
+
 
 class LazyValue(Lazy):
     """A lazy result that has no bands, such as a table."""
@@ -139,9 +144,7 @@ class LazyScenes(LazyValue):
     def read(self, window: Any = None, **options: Unpack[Options]) -> "np.ma.MaskedArray[Any, Any]":
         """Scenes, bands, rows and columns, in the order of `dates`, on a grid that covers all."""
         self._require_pixels()
-        job = self._job(options, None if window is None else window_from(window))
-        array: np.ma.MaskedArray[Any, Any] = job.compute()[RESULT]
-        return array
+        return self._read(window, options)
 
     def to_xarray(self, *, chunks: int | None = None, **options: Unpack[Options]) -> Any:
         """A DataArray of time, band, y and x, with a time for each overpass. NaN is masked.

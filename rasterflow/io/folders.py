@@ -6,11 +6,11 @@ from rasterflow.errors import comma_list
 from rasterflow.io.band_groups import band_words
 from rasterflow.io.cubes import is_zarr
 from rasterflow.io.products.product import count_products
+from rasterflow.io.raster.archives import ARCHIVE_SUFFIXES
 from rasterflow.io.vector.formats import is_vector
 from rasterflow.notices import notice
 
 _RASTERS = (".tif", ".tiff", ".gtif", ".jp2", ".img", ".vrt", ".nc", ".nc4", ".hdf", ".h5", ".zarr")
-_ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 _DEEPEST = 4
 
 
@@ -40,6 +40,6 @@ def scenes_in(folder: str, depth: int = _DEEPEST) -> list[str]:
 def _scenes_at(path: str, depth: int) -> list[str]:
     """In what may be a folder of scenes, one scene's folder or archive, or neither."""
     if not os.path.isdir(path):
-        return [path] if path.lower().endswith(_ARCHIVES) and count_products(path) else []
+        return [path] if path.lower().endswith(ARCHIVE_SUFFIXES) and count_products(path) else []
     held = scenes_in(path, depth)
     return held if held != [path] or is_zarr(path) or count_products(path) else []

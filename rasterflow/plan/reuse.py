@@ -8,7 +8,7 @@ from rasterflow.graph.source import Source
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.coverage import reach
 from rasterflow.plan.program import Program, ReadFeed
-from rasterflow.plan.series import SeriesSource, series_read_by
+from rasterflow.plan.series import SeriesSource, series_read_by, series_under
 from rasterflow.plan.steps import Pass
 from rasterflow.plan.tiling import is_decoded
 
@@ -39,6 +39,9 @@ class Use:
     def add(self, feed: ReadFeed, area: Rect | None) -> None:
         self.selections.add(feed.bands)
         self.readers += 1
+        self.widen(area)
+
+    def widen(self, area: Rect | None) -> None:
         if area and not area.is_empty:
             self.area = area | (self.area or area)
 
@@ -56,7 +59,7 @@ def uses_under(program: Program, area: Rect, done: Container[str]) -> dict[str, 
                 uses.setdefault(feed.source.token, Use(feed.source)).add(feed, part)
 
     note(program, area, with_files=False)
-    for source in reversed(_series_under(program, done)):
+    for source in reversed(series_under(program, done)):
         wanted = uses[source.token].area if source.inner else None
         for scene in source.scenes:
             note(scene.program, wanted and wanted & scene.coverage, with_files=True)
@@ -81,24 +84,10 @@ def lasting_uses(passes: Iterable[Pass]) -> dict[str, Use]:
                     readers[token].add(step.scene)
                 whole = uses.setdefault(token, Use(use.source))
                 whole.selections |= use.selections
-                whole.area = use.area | (whole.area or use.area) if use.area else whole.area
+                whole.widen(use.area)
     for token, use in uses.items():
         use.readers = len(readers[token])
     return {token: use for token, use in uses.items() if use.has_many_readers}
-
-
-def _series_under(program: Program, done: Container[str]) -> list[SeriesSource]:
-    """Each after those that it reads."""
-    found: dict[str, SeriesSource] = {}
-
-    def visit(sources: Iterable[SeriesSource]) -> None:
-        for source in sources:
-            if source.token not in found and source.token not in done:
-                visit(source.inner)
-                found[source.token] = source
-
-    visit(series_read_by([program]))
-    return list(found.values())
 
 
 def _feeds(program: Program, area: Rect | None) -> Iterator[tuple[ReadFeed, Rect | None]]:

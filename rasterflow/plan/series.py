@@ -1,7 +1,7 @@
 """Series as sources. A program reads their results as it reads a file, a block at a time."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -134,15 +134,20 @@ def _as_stacked(
     op: Series, scenes: list[Sequence[Node]]
 ) -> tuple[list[Sequence[Node]], PixelType, Line]:
     """Scenes that share a rising scale sort alike as stored, in half the memory and the time."""
-    if op.method.order == "value" and op.takes == SINGLE:
-        found = list(itertools.takewhile(bool, (unscaled(band) for (band,) in scenes)))
-        stored, lines = [each[0] for each in found if each], {each[1] for each in found if each}
-        if len(stored) == len(scenes) and len(lines) == 1:
-            takes, (scale, offset) = common_type(*{node.type for node in stored}), lines.pop()
-            is_narrow = Storage.compact(takes).dtype.itemsize < FLOAT32.itemsize
-            if is_narrow and 0 < scale <= 1:
-                return [[node] for node in stored], takes, (scale, offset)
-    return scenes, op.takes, UNSCALED
+    as_they_are = scenes, op.takes, UNSCALED
+    if op.method.order != "value" or op.takes != SINGLE:
+        return as_they_are
+    stored, lines = [], set()
+    for (band,) in scenes:
+        if (found := unscaled(band)) is None:
+            return as_they_are
+        stored.append(found[0])
+        lines.add(found[1])
+    takes, (scale, offset) = common_type(*{node.type for node in stored}), lines.pop()
+    is_narrow = Storage.compact(takes).dtype.itemsize < FLOAT32.itemsize
+    if lines or not (is_narrow and 0 < scale <= 1):
+        return as_they_are
+    return [[node] for node in stored], takes, (scale, offset)
 
 
 def series_read_by(programs: Sequence[Program]) -> list[SeriesSource]:
@@ -150,12 +155,23 @@ def series_read_by(programs: Sequence[Program]) -> list[SeriesSource]:
     return list({each.token: each for each in sources if isinstance(each, SeriesSource)}.values())
 
 
+def series_under(program: Program, done: Container[str]) -> list[SeriesSource]:
+    """The series that a program needs, but for those `done`, each after those that it reads."""
+    found: dict[str, SeriesSource] = {}
+
+    def visit(sources: Iterable[SeriesSource]) -> None:
+        for source in sources:
+            if source.token not in found and source.token not in done:
+                visit(source.inner)
+                found[source.token] = source
+
+    visit(series_read_by([program]))
+    return list(found.values())
+
+
 def distinct_programs(program: Program, seen: set[str]) -> Iterator[Program]:
     """A program, and one for each kind of scene in the series under it that have not been seen."""
     yield program
-    waiting = series_read_by([program])
-    while waiting:
-        if (source := waiting.pop()).token not in seen:
-            seen.add(source.token)
-            waiting += source.inner
-            yield from source.templates
+    for source in series_under(program, seen):
+        seen.add(source.token)
+        yield from source.templates

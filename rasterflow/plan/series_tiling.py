@@ -27,7 +27,6 @@ class Lattice(NamedTuple):
 
 
 class SeriesTiling(NamedTuple):
-    lattice: Lattice
     rows: Sequence[int]
     """The edges of the tiles, from one side of the grid to the other."""
     columns: Sequence[int]
@@ -56,10 +55,8 @@ class Chunks:
 
 def series_tiling(source: SeriesSource, area: Rect, resources: Resources) -> SeriesTiling:
     """No tile lies across the edge of `area`, which is the part that is wanted."""
-    lattice = _lattice(source, resources)
-    (height, width), (top, left) = lattice
+    (height, width), (top, left) = _lattice(source, resources)
     return SeriesTiling(
-        lattice,
         _edges(top, height, (area.top, area.bottom), source.grid.height),
         _edges(left, width, (area.left, area.right), source.grid.width),
     )

@@ -8,18 +8,18 @@ from rasterflow.errors import InputError, comma_list
 from rasterflow.io.gdal import missing_file
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".img", ".vrt", ".nc", ".ntf", ".png", ".jpg", ".asc")
-_ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
+ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
 _PREFIXES = ("/vsizip/", "/vsitar/")
 
 
 def archive_of(name: str | Path) -> Path | None:
     text = str(name)
-    if not any(suffix in text.lower() for suffix in _ARCHIVE_SUFFIXES):
+    if not any(suffix in text.lower() for suffix in ARCHIVE_SUFFIXES):
         return None
-    if not any(suffix in text.lower() for suffix in _ARCHIVE_SUFFIXES):
+    if not any(suffix in text.lower() for suffix in ARCHIVE_SUFFIXES):
         return None
     path = Path(text[len(_PREFIXES[0]) :] if text.startswith(_PREFIXES) else text)
-    archives = (p for p in (path, *path.parents) if p.name.lower().endswith(_ARCHIVE_SUFFIXES))
+    archives = (p for p in (path, *path.parents) if p.name.lower().endswith(ARCHIVE_SUFFIXES))
     return next((each for each in archives if os.path.isfile(each)), None)
 
 
