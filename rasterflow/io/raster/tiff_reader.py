@@ -21,7 +21,7 @@ from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
 from rasterflow.grid.rect import Rect
 from rasterflow.io.raster.tiff_rows import SCRATCH_LENGTH, splitter
-from rasterflow.io.raster.tiff_tags import Numbers, read_tags
+from rasterflow.io.raster.tiff_tags import Numbers, TiffTags, read_tags
 
 _thread = threading.local()
 _FIRST = np.array([0])
@@ -78,9 +78,11 @@ class TiffLayout(NamedTuple):
         return self.block_bytes * (2 if self.is_deflated else 1)
 
 
-def direct_layout(path: str, dtype: str, shape: tuple[int, int, int]) -> TiffLayout | None:
+def direct_layout(
+    path: str, dtype: str, shape: tuple[int, int, int], tags: TiffTags | None = None
+) -> TiffLayout | None:
     """None if it is a file for GDAL to read. GDAL has given its type, bands, rows and columns."""
-    tags = read_tags(path)
+    tags = tags or read_tags(path)
     if (
         tags is None
         or _DTYPES.get((tags.sample_format, tags.bits_per_sample)) != dtype

@@ -7,6 +7,7 @@ would tell, but importing it would slow the start of every large job.
 import struct
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 _OUR_BYTE_ORDER = {"little": b"II", "big": b"MM"}[sys.byteorder]
@@ -37,7 +38,7 @@ class Numbers(NamedTuple):
 
 
 class TiffTags(NamedTuple):
-    """Of the first image. Defaults are TIFF 6.0's, and a tag for each sample gives the first."""
+    """Of one image. Defaults are TIFF 6.0's, and a tag for each sample gives the first."""
 
     offsets: Numbers
     sizes: Numbers
@@ -91,17 +92,28 @@ def read_tags(path: str) -> TiffTags | None:
     """None unless the file is a well-formed TIFF in this machine's byte order."""
     try:
         with open(path, "rb") as file:
-            entries = next(_directories(file))
-            is_tiled = _TILE_OFFSETS in entries
-            offsets, sizes = _OF_BLOCKS[2:] if is_tiled else _OF_BLOCKS[:2]
-            found = {
-                _NAMES[tag]: struct.unpack_from(_CODES_BY_TYPE[each.kind], each.content(file))[0]
-                for tag, each in entries.items()
-                if tag in _NAMES
-            }
-            return TiffTags(entries[offsets].numbers(file), entries[sizes].numbers(file), **found)
+            return _tags(file, next(_directories(file)))
     except _UNSOUND:
         return None
+
+
+def tags_of_images(file: BinaryIO) -> list[TiffTags]:
+    """Of the image, its overviews and their masks, as far as they are well-formed."""
+    found = []
+    with suppress(*_UNSOUND):
+        for entries in _directories(file):
+            found.append(_tags(file, entries))
+    return found
+
+
+def _tags(file: BinaryIO, entries: dict[int, _Entry]) -> TiffTags:
+    offsets, sizes = _OF_BLOCKS[2:] if _TILE_OFFSETS in entries else _OF_BLOCKS[:2]
+    found = {
+        _NAMES[tag]: struct.unpack_from(_CODES_BY_TYPE[each.kind], each.content(file))[0]
+        for tag, each in entries.items()
+        if tag in _NAMES
+    }
+    return TiffTags(entries[offsets].numbers(file), entries[sizes].numbers(file), **found)
 
 
 def all_but_pixels(path: str) -> tuple[tuple[int, int, bytes], ...] | None:
