@@ -99,9 +99,10 @@ def _on_cluster(client: Any, sweep: Sweep, resources: Resources, monitor: Monito
     monitor.report("computing", 0, total)
     try:
         ahead = _TASKS_AHEAD * max(1, sum(client.nthreads().values()))
+        remaining = sweep.tiles()
         for start in range(0, total, size):
             stop = min(start + size, total)
-            if not (tiles := list(sweep.tiles(start, stop))):
+            if not (tiles := list(itertools.islice(remaining, size))):
                 continue
             if len(pending) >= ahead:
                 take_oldest()

@@ -1,7 +1,8 @@
 """One pass, ready to run: what is done with each tile, wherever that happens."""
 
+import itertools
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
 
 
 @dataclass
+class Headway:
+    """How many of a sweep's tiles are done, in their order, and what its reducers made of them."""
+
+    tiles: int = 0
+    states: list[Any] = field(default_factory=list)
+
+
+@dataclass
 class Sweep:
     """The numbers beside each sink and reducer index the program's outputs."""
 
@@ -32,15 +41,28 @@ class Sweep:
     reducers: Sequence[tuple[Reducer[Any], Sequence[int]]]
     shelves: "Shelves | None" = None
     """The run's, if it has series. A cluster's workers make their own."""
+    headway: Headway = field(default_factory=Headway)
+    on_headway: Callable[[], None] | None = None
 
     @property
     def tile_count(self) -> int:
-        return self.tiling.tile_count if self.sinks else sum(1 for _ in self.tiles())
+        return self.tiling.tile_count if self.sinks else sum(1 for _ in self._needed())
 
-    def tiles(self, start: int = 0, stop: int | None = None) -> Iterator[Rect]:
-        """Those of the tiling that something needs."""
+    def tiles(self) -> Iterator[Rect]:
+        """Those that something needs, and that are still to do."""
+        return itertools.islice(self._needed(), self.headway.tiles, None)
+
+    def settle(self, *states: list[Any], tiles: int = 1) -> None:
+        """Count the next tiles as done, once they have been delivered."""
+        for each in states:
+            self.headway.states = self.merge(self.headway.states, each)
+        self.headway.tiles += tiles
+        if self.on_headway:
+            self.on_headway()
+
+    def _needed(self) -> Iterator[Rect]:
         grid = self.program.grid
-        for rect in self.tiling.tiles(start, stop):
+        for rect in self.tiling.tiles():
             if self.sinks or any(reducer.needs_tile(rect, grid) for reducer, _ in self.reducers):
                 yield rect
 

@@ -66,17 +66,16 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
         monitor.report("compiling", done, len(missing))
         monitor.interruptibly(partial(load, source), uses_llvm=True)
     total = sweep.tile_count
-    monitor.report("computing", 0, total)
-    merged: list[Any] = []
+    monitor.report("computing", sweep.headway.tiles, total)
     with (
         closing(Workers(sweep, resources, sweep.tiling.area)) as workers,
         closing(_in_order(workers, sweep, resources, monitor)) as results,
     ):
-        for done, (rect, outputs, states) in enumerate(results, 1):
+        for rect, outputs, states in results:
             sweep.deliver(rect, outputs, ("the caller",))
-            merged = sweep.merge(merged, states)
-            monitor.report("computing", done, total)
-    return merged
+            sweep.settle(states)
+            monitor.report("computing", sweep.headway.tiles, total)
+    return sweep.headway.states
 
 
 def _in_order(
