@@ -22,10 +22,12 @@ from rasterflow.errors import ArgumentError, RasterflowError
 from rasterflow.execute.crew import Surroundings
 from rasterflow.execute.linked import values_used
 from rasterflow.execute.progress import Monitor
+from rasterflow.execute.read_ahead import read_ahead
 from rasterflow.execute.shelves import Shelves
 from rasterflow.execute.sweep import Scheduler, Sweep
 from rasterflow.execute.threads import Workers, on_threads
 from rasterflow.graph.node import walk
+from rasterflow.graph.run_scope import run_scope
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.series import series_read_by
@@ -191,6 +193,7 @@ def _work(payload: bytes, tiles: Array, resources: Resources, returns_pixels: bo
     return monitor.interruptibly(lambda: _run_tiles(sweep, rects, resources, returns_pixels))
 
 
+@run_scope()
 def _run_tiles(
     sweep: Sweep, tiles: list[Rect], resources: Resources, returns_pixels: bool
 ) -> _Reply:
@@ -200,7 +203,7 @@ def _run_tiles(
     for _, group in itertools.groupby(tiles, lambda tile: sweep.shelves and tile.top):
         run = list(group)
         with closing(Workers(sweep, resources, functools.reduce(Rect.__or__, run))) as workers:
-            for tile in run:
+            for tile in read_ahead(sweep, run):
                 try:
                     _, outputs, states = workers.work(tile)
                 except RasterflowError as error:

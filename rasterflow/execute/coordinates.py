@@ -65,6 +65,9 @@ class Locator:
         period = period_of(start, end)
         self._is_coarse = (period or math.inf) < _SHORTEST_PERIOD
 
+    def exactly(self, columns: Coordinates, rows: Coordinates) -> tuple[Coordinates, Coordinates]:
+        return _through(self._detailed, *self._smooth(columns, rows))
+
     def fill(self, top: float, left: float, xs: Coordinates, ys: Coordinates) -> bool:
         """Locate points a pixel apart, from (top, left) on. False if a cut may run between them."""
         if self._is_coarse:

@@ -16,6 +16,7 @@ from rasterflow.execute.threads import on_threads
 from rasterflow.graph.kinds import ReduceOp, Reducer, RegionOp
 from rasterflow.graph.leaves import Constant, Derive
 from rasterflow.graph.node import Node, walk
+from rasterflow.graph.run_scope import run_scope
 from rasterflow.graph.scalars import Values
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.source import Source
@@ -49,7 +50,7 @@ def execute(
     monitor.steps = len(plan.steps)
     seen: set[str] = set()
     sources = (source for step in passes for source in kernel_sources(step.program, seen))
-    with compiling_ahead(sources, resources.threads), closing(run):
+    with run_scope(), compiling_ahead(sources, resources.threads), closing(run):
         for monitor.step, step in enumerate(plan.steps, 1):
             if isinstance(step, Pass):
                 run.sweep(step)

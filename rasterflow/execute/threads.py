@@ -16,6 +16,7 @@ from rasterflow.execute.crew import Crew
 from rasterflow.execute.instance import Instance
 from rasterflow.execute.linked import Linked, kernel_sources
 from rasterflow.execute.progress import Monitor
+from rasterflow.execute.read_ahead import read_ahead
 from rasterflow.execute.sweep import Sweep
 from rasterflow.graph.fingerprint import is_built_in
 from rasterflow.graph.storage import Array
@@ -90,8 +91,9 @@ def _in_order(
     slots = [Buffers() if must_wait else None for _ in range(resources.tiles_in_flight)]
     pending: deque[Future[_Done]] = deque()
     crew = sweep.shelves.crew if sweep.shelves else Crew(resources.threads, monitor.surroundings)
-    with ExitStack() as cleanup:
+    with closing(Crew(1, monitor.surroundings)) as scout, ExitStack() as cleanup:
         cleanup.callback(crew.close)
+        tiles = read_ahead(sweep, tiles, lambda work: monitor.result(scout.submit(work)))
         for tile, buffers in zip(tiles, itertools.cycle(slots)):
             if len(pending) == len(slots):
                 yield monitor.result(pending.popleft())

@@ -20,6 +20,7 @@ from rasterflow.plan.tiling import WARP_SOURCE_TILES
 _REACHES = {"bilinear": 1, "cubic": 2}
 _MARGIN = max(_REACHES.values())
 _SMALLEST_SOURCE_LIMIT = 256 * 256
+_FEW_POINTS = 5  # along each side
 
 
 class Warper:
@@ -32,10 +33,7 @@ class Warper:
     ) -> None:
         self._feed = feed
         self._compute_source = compute_source
-        parameters = [values[parameter] for parameter in feed.nodes[0].parameters]
-        self._locator = Locator(
-            feed.op.transforms, parameters, never_repeats=feed.op.method == "sum"
-        )
+        self._locator = _locator(feed, values)
         self._takes_corners = feed.op.method in ("average", "mode", "sum")
         self._seam = Seam(feed.program.grid)
         self._crop = feed.op.crop
@@ -149,6 +147,33 @@ class Warper:
         getattr(samplers, "total" if method == "sum" else method)(
             source, origin, xs, ys, out, *extras
         )
+
+
+class SourceWindows:
+    """About what a warp will read of its source, from a few points and with no pixel computed."""
+
+    def __init__(self, feed: WarpFeed, values: Values) -> None:
+        self._locator = _locator(feed, values)
+        self._seam = Seam(feed.program.grid)
+        self._crop = feed.op.crop
+
+    def under(self, part: Rect) -> list[Rect]:
+        if self._crop:
+            window = part.shifted(self._crop.top, self._crop.left)
+        else:
+            columns = np.linspace(part.left + 0.5, part.right - 0.5, _FEW_POINTS)
+            rows = np.linspace(part.top + 0.5, part.bottom - 0.5, _FEW_POINTS)
+            xs, ys = np.array(self._locator.exactly(*np.meshgrid(columns, rows)))
+            self._seam.gather(xs, span_of(xs, ys))
+            if (window := span_of(xs, ys)).is_empty:
+                return []
+            window = window.padded(_MARGIN)
+        return [place for _, place in self._seam.pieces(window)]
+
+
+def _locator(feed: WarpFeed, values: Values) -> Locator:
+    parameters = [values[parameter] for parameter in feed.nodes[0].parameters]
+    return Locator(feed.op.transforms, parameters, never_repeats=feed.op.method == "sum")
 
 
 def _halves(rect: Rect) -> list[Rect]:

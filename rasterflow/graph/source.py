@@ -53,6 +53,8 @@ class Source:
     """Its owner may write to it between runs, so its statistics must not be remembered."""
     is_local: bool = False
     """Only this process can read it."""
+    fetches: bool = False
+    """Its blocks come from a server, so it pays to `fetch_ahead`."""
     files: tuple[str, ...] = ()
     """Files that an output must not replace."""
     sensor_model: Mapping[str, Any] = MappingProxyType({})
@@ -66,6 +68,13 @@ class Source:
 
     def reader(self) -> Reader:
         raise NotImplementedError
+
+    def open_ahead(self) -> None:
+        """Its grid is about to be asked for, with those of many others."""
+
+    def fetch_ahead(self, bands: Sequence[int], rects: Sequence[Rect]) -> int:  # noqa: ARG002
+        """Start to fetch what this run is about to read. Says how many more bytes that is."""
+        return 0
 
     def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:  # noqa: ARG002
         """As a reader's `read`, if that needs nothing that is slow to open. False if it does."""

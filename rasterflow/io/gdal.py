@@ -40,6 +40,7 @@ _RETRIES = {
 _NOT_PASSED_ON = ("GDAL_CACHEMAX", "GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_DATA", "PROJ_LIB")
 _HTTP_STATUS = re.compile(r"HTTP (?:response|error) code(?: on \S+)? ?: (\d{3})")
 _SERVED = re.compile(r"\b(https?|ftp|s3|gs|az|oss)://|/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)")
+_REMOTE = re.compile(r"(https?|s3|gs|az|oss)://|/vsi(curl(/http|\?)|(s3|gs|az|adls|oss|swift)/)")
 _ACCESS = (
     "Check that the URL has not expired, and give any credentials in GDAL's options, such as "
     "GDAL_HTTP_HEADERS: in the environment, or in a rasterio.Env around both opening and reading."
@@ -57,6 +58,13 @@ class GdalOptions:
     def of_this_thread(cls) -> "GdalOptions":
         options = getenv() if hasenv() else {}
         return cls({k: v for k, v in options.items() if k.upper() not in _NOT_PASSED_ON})
+
+    def as_text(self) -> dict[str, str]:
+        """As rasterio hands them to GDAL."""
+        return {
+            name.upper(): ("ON" if value else "OFF") if isinstance(value, bool) else str(value)
+            for name, value in self._options.items()
+        }
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -76,15 +84,15 @@ def open_dataset(name: str, mode: str = "r", **options: Any) -> Any:
         )
 
 
-def open_input(name: str) -> Any:
+def open_input(name: str, label: str = "", **options: Any) -> Any:
     if not os.path.exists(name) and not is_gdal_name(name):
         raise missing_file(name)
     try:
         with retrying() if is_gdal_name(name) else nullcontext():
-            return open_dataset(name, sharing=False)
+            return open_dataset(name, sharing=False, **options)
     except GDAL_ERRORS as error:
         raise InputError(
-            f"Cannot open {public_name(name)} as an image: {reason(error)}",
+            f"Cannot open {label or public_name(name)} as an image: {reason(error)}",
             _server_advice(error)
             or "Check that it is whole, readable and in a raster format that GDAL knows.",
         ) from error
@@ -102,14 +110,17 @@ def read_advice(name: str, error: BaseException) -> str:
 def _server_advice(error: BaseException | None) -> str | None:
     while error is not None:
         if found := _HTTP_STATUS.search(str(error)):
-            status = found[1]
-            if status in ("401", "403"):
-                return f"The server refused access (HTTP {status}). {_ACCESS}"
-            if status in ("404", "410"):
-                return f"The server has no such file (HTTP {status}). Check the URL."
-            return f"The server did not send it (HTTP {status}). Try again later."
+            return status_advice(found[1])
         error = error.__cause__
     return None
+
+
+def status_advice(status: str) -> str:
+    if status in ("401", "403"):
+        return f"The server refused access (HTTP {status}). {_ACCESS}"
+    if status in ("404", "410"):
+        return f"The server has no such file (HTTP {status}). Check the URL."
+    return f"The server did not send it (HTTP {status}). Try again later."
 
 
 def block_place(dataset: Any, band_index: int, block: Rect) -> tuple[int, int]:
@@ -122,9 +133,12 @@ def block_place(dataset: Any, band_index: int, block: Rect) -> tuple[int, int]:
 
 def retrying() -> AbstractContextManager[object]:
     """Retry a server's passing failures, unless the user has said how."""
-    unset = {name: value for name, value in _RETRIES.items() if get_gdal_config(name) is None}
-    environment: AbstractContextManager[object] = rasterio.Env(**unset)
+    environment: AbstractContextManager[object] = rasterio.Env(**unset_retries())
     return environment
+
+
+def unset_retries() -> dict[str, str]:
+    return {name: value for name, value in _RETRIES.items() if get_gdal_config(name) is None}
 
 
 def file_version(name: str) -> tuple[int, int] | None:
@@ -152,6 +166,11 @@ def missing_file(name: str) -> InputError:
 def is_gdal_name(name: str) -> bool:
     """A URL, a virtual path or a subdataset: something that is not a plain file."""
     return bool(_GDAL_NAME.match(name))
+
+
+def is_remote(name: str) -> bool:
+    """Whether it names a whole file on a server, and not a member of an archive or a variable."""
+    return bool(_REMOTE.match(name))
 
 
 def is_local(name: str) -> bool:

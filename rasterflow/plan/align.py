@@ -51,7 +51,10 @@ class Aligner:
         self._reprojector = Reprojector(self._placements, alignment, self.notices.append)
         nodes = list(walk([*alignment.like, *roots]))
         self._warp_parameters = {p for n in nodes if isinstance(n.op, WarpOp) for p in n.parameters}
-        file_grids = [node.op.source.grid for node in nodes if isinstance(node.op, Read)]
+        sources = [node.op.source for node in nodes if isinstance(node.op, Read)]
+        for source in sources:
+            source.open_ahead()
+        file_grids = [source.grid for source in sources]
         allow_for_inputs(len(file_grids))
         self._file_grids = georeferenced(list(dict.fromkeys(file_grids)), alignment.assume_crs)
         self._chosen_grid: Grid | None = None

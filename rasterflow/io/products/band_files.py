@@ -22,7 +22,7 @@ from rasterflow.io.gdal import file_version, public_name
 from rasterflow.io.products.description import ProductFile
 from rasterflow.io.products.reprocessed import contradicts
 from rasterflow.io.raster.archives import archive_of, entries, is_file, read_bytes
-from rasterflow.io.raster.source import RasterFile
+from rasterflow.io.raster.source import RasterFile, open_ahead
 from rasterflow.io.stored_numbers import describe_band
 from rasterflow.notices import notice
 
@@ -96,6 +96,17 @@ class BandFile(Source):
     @cached_property
     def sensor_model(self) -> Any:  # type: ignore[override]
         return self._file.sensor_model
+
+    @property
+    def fetches(self) -> bool:  # type: ignore[override]
+        return self._file.fetches
+
+    def open_ahead(self) -> None:
+        if not (self._metadata or self._listed.opened or "_file" in vars(self)):
+            open_ahead([self._name])
+
+    def fetch_ahead(self, bands: Sequence[int], rects: Sequence[Rect]) -> int:
+        return self._file.fetch_ahead(bands, rects)
 
     def reader(self) -> Reader:
         reader = self._file.reader()

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.leaves import Read
-from rasterflow.io.gdal import open_input
 from rasterflow.io.raster.source import RasterFile
 
 _TAG = "RASTERFLOW_CLASSES"
@@ -26,7 +25,7 @@ def written_classes(image: Bands) -> Mapping[int, str]:
         or source.driver not in ("GTiff", "VRT")
     ):
         return {}
-    with open_input(source.name) as dataset:
+    with source.opened() as dataset:
         text = dataset.tags().get(_TAG, "{}")
     try:
         return {int(code): str(name) for code, name in json.loads(text).items()}

@@ -4,9 +4,9 @@ import copy
 import os
 import secrets
 import threading
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from rasterflow.grid.rect import Rect
 from rasterflow.io.gdal import (
     GDAL_ERRORS,
     file_version,
+    is_remote,
     open_input,
     public_name,
     read_advice,
@@ -47,6 +48,7 @@ from rasterflow.io.stored_numbers import has_float_marker, mask_near_nodata
 
 if TYPE_CHECKING:
     from rasterflow.io.raster.netcdf import Orientation
+    from rasterflow.io.raster.remote_tiff import RemoteTiff
 
 _NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
 _SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
@@ -62,8 +64,16 @@ class RasterFile(Source):
 
     _reopens = True
 
-    def __init__(self, name: str, dataset: Any, *, alpha_is_data: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        dataset: Any,
+        remote: "RemoteTiff | None" = None,
+        *,
+        alpha_is_data: bool = False,
+    ) -> None:
         self.name = absolute_name(name)
+        self.remote, self.fetches = remote, remote is not None
         self.label = public_name(name)
         self.driver: str = dataset.driver
         check_sound(dataset, self.label)
@@ -86,28 +96,34 @@ class RasterFile(Source):
         self._content = digest(f"{self.bands} {self.has_mask}")  # each band's key holds the token
         is_unmasked = not self.alpha and not any(self.has_mask)
         is_exact = not any(has_float_marker(band.storage) for band in self.bands)
-        is_tiff = self.driver == "GTiff" and os.path.isfile(self.name)
+        is_tiff = self.driver == "GTiff" and (self.fetches or os.path.isfile(self.name))
         self._direct_dtype = dataset.dtypes[0] if is_tiff and is_unmasked and is_exact else None
         self._identify()
 
     def _identify(self) -> None:
         self._version = _version(self.files)
-        self.token = f"file {self.name} {self._version} {self._content}"
+        version = self.remote.token if self.remote else self._version
+        self.token = f"file {self.name} {version} {self._content}"
 
     @cached_property
     def direct(self) -> TiffLayout | None:
         """Set if its blocks can be read without GDAL."""
         shape = len(self.bands), *self.grid.shape
-        return direct_layout(self.name, self._direct_dtype, shape) if self._direct_dtype else None
+        if not (dtype := self._direct_dtype):
+            return None
+        if self.remote:
+            return self.remote.tags and direct_layout(self.label, dtype, shape, self.remote.tags)
+        return direct_layout(self.name, dtype, shape)
 
     @cached_property
     def is_plain(self) -> bool:  # type: ignore[override]
-        is_tiled = self.block[1] < self.grid.width
+        is_tiled = self.block[1] < self.grid.width and not self.remote
         return is_tiled and self._is_large and bool(self.direct and not self.direct.is_deflated)
 
     @property
     def _is_large(self) -> bool:
-        return bool(self._version) and self._version[0][0] >= tiff_reader.LEAST_FILE_BYTES
+        size = self.remote.size if self.remote else self._version[0][0] if self._version else -1
+        return size >= tiff_reader.LEAST_FILE_BYTES
 
     @property
     def _can_have_twins(self) -> bool:
@@ -132,7 +148,7 @@ class RasterFile(Source):
             return ()
         from rasterflow.io.raster.time_axis import time_steps_of
 
-        with library_lock, open_input(self.name) as dataset:
+        with self.opened() as dataset:
             return time_steps_of(dataset)
 
     def _place_by_coordinates(self, dataset: Any) -> None:
@@ -147,6 +163,8 @@ class RasterFile(Source):
     @classmethod
     def open(cls, name: str, band_count: int | None = None) -> "RasterFile":
         """To name as many bands as the file has is to say that all of them are data."""
+        if is_remote(name) and (fetched := cls._open_remote(name, band_count)):
+            return fetched
         name = inside_archive(name)
         key = likeness(name), band_count
         if model := _models.get(key):
@@ -162,15 +180,48 @@ class RasterFile(Source):
             _models[key] = copy.copy(file)
         return file
 
+    @classmethod
+    def _open_remote(cls, name: str, band_count: int | None) -> "RasterFile | None":
+        from rasterflow.io.raster.remote_opening import open_tiff
+
+        def describe(remote: "RemoteTiff", dataset: Any) -> RasterFile:
+            return cls(name, dataset, remote, alpha_is_data=band_count == dataset.count)
+
+        return open_tiff(name, describe)
+
+    @contextmanager
+    def opened(self, **options: Any) -> Iterator[Any]:
+        """A dataset, for what its header says."""
+        if self.remote:
+            with self.remote.opened(**options) as (dataset, _):
+                yield dataset
+        else:
+            with library_lock, open_input(self.name, **options) as dataset:
+                yield dataset
+
+    def fetch_ahead(self, bands: Sequence[int], rects: Sequence[Rect]) -> int:
+        assert self.remote
+        return self.remote.request(self.grid.shape, self.samples(bands), rects, is_urgent=False)
+
+    def samples(self, bands: Sequence[int]) -> list[int]:
+        """Those of the file that are read for these bands, from 0."""
+        return [index - 1 for index in (*(self.indexes[b] for b in bands), self.alpha) if index]
+
     def reader(self) -> Reader:
+        if self.remote:
+            return _RemoteReader(self, self.remote, is_direct=self._is_large)
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
-        through_gdal, layout = _FileReader(self), self._is_large and self.direct
+        opener = partial(self.orientation.open if self.orientation else open_input, self.name)
+        through_gdal, layout = _FileReader(self, opener), self._is_large and self.direct
         return TiffReader(layout, through_gdal) if layout else through_gdal
 
     def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:
         if not (layout := self.direct):
             return False
+        if self.remote:
+            with self.remote.reading(self.grid.shape, bands, rect):
+                return read_blocks(layout, self.remote.stream(), bands, rect, out)
         with suppress(OSError), open(self.name, "rb", buffering=0) as file:
             status = os.fstat(file.fileno())
             is_unchanged = (status.st_size, status.st_mtime_ns) == self._version[0]
@@ -210,9 +261,18 @@ def dataset_source(dataset: Any, band_count: int | None = None) -> RasterFile:
     return OpenDataset(dataset, alpha_is_data=alpha_is_data)
 
 
+def open_ahead(names: Iterable[str]) -> None:
+    """Fetch the headers of those that are remote all at once, as they are about to be opened."""
+    for name in filter(is_remote, names):
+        from rasterflow.io.raster.remote_opening import begin_opening
+
+        begin_opening(name)
+
+
 class _FileReader:
-    def __init__(self, file: RasterFile) -> None:
+    def __init__(self, file: RasterFile, opener: Callable[[], Any]) -> None:
         self._file = file
+        self._open = opener
         self._dataset: Any = None
         self._bytes_read = 0
         self._lock: AbstractContextManager[object] = (
@@ -225,8 +285,7 @@ class _FileReader:
     @property
     def dataset(self) -> Any:
         if self._dataset is None:
-            orientation = self._file.orientation
-            self._dataset = (orientation.open if orientation else open_input)(self._file.name)
+            self._dataset = self._open()
         return self._dataset
 
     def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
@@ -242,6 +301,23 @@ class _FileReader:
             if self._dataset is not None:
                 self._dataset.close()
         self._dataset, self._bytes_read = None, 0
+
+
+class _RemoteReader:
+    def __init__(self, file: RasterFile, remote: "RemoteTiff", *, is_direct: bool) -> None:
+        self._file, self._remote, self._is_direct = file, remote, is_direct
+        self._mount = remote.mount()
+        self._gdal = _FileReader(file, partial(remote.open, self._mount))
+
+    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
+        file = self._file
+        if not (self._is_direct and file.read_alone(bands, rect, out)):
+            reading = self._remote.reading(file.grid.shape, file.samples(bands), rect)
+            with reading, self._mount.checked():
+                self._gdal.read(bands, rect, out)
+
+    def close(self) -> None:
+        self._gdal.close()
 
 
 def _read(file: RasterFile, dataset: Any, bands: Sequence[int], rect: Rect, out: Array) -> None:

@@ -21,6 +21,7 @@ from tests.catalogues import (
     saved,
 )
 from tests.helpers import environment, pixels, write_raster
+from tests.io.raster.serving import served
 from tests.shared import data
 
 COMPOSITE = "s.map(mask_clouds).map(ndvi).median()"
@@ -106,20 +107,13 @@ def test_naip_has_the_four_bands_that_its_item_lists(tmp_path):
 
 def test_only_the_assets_that_are_used_are_fetched(tmp_path):
     document = json.loads(Path(real_item(tmp_path, "pc-sentinel-2-l2a-2025")).read_text())
-    script = Path(__file__).parents[1] / "raster" / "range_server.py"
-    with subprocess.Popen(
-        [sys.executable, script, tmp_path, "0", "0"], stdout=subprocess.PIPE
-    ) as s:
-        try:
-            root = f"http://127.0.0.1:{int(s.stdout.readline())}"
-            for asset in document["assets"].values():
-                asset["href"] = f"{root}/{asset['href']}"
-            ndvi = rf.Collection([document]).map(rf.ndvi).median()
-            assert not (tmp_path / "sent.log").exists()
-            assert ndvi.read()[0, 0, 0] == pytest.approx(NDVI)
-        finally:
-            s.kill()
-    assert len((tmp_path / "sent.log").read_text().split()) <= 6  # the item has 23 assets
+    with served(tmp_path) as server:
+        for asset in document["assets"].values():
+            asset["href"] = server.url(asset["href"])
+        ndvi = rf.Collection([document]).map(rf.ndvi).median()
+        assert not server.requests()
+        assert ndvi.read()[0, 0, 0] == pytest.approx(NDVI)
+    assert len({each.name for each in server.requests() if each.sent}) == 2  # of 23 assets
 
 
 def test_an_absent_asset_is_an_error_only_when_it_is_used(item, tmp_path):

@@ -1,16 +1,15 @@
 """Remote reads, from a plain HTTP server on loopback in a process of its own."""
 
 import json
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from contextlib import ExitStack
 
 import pytest
 import rasterio
 
 import rasterflow as rf
 from tests.helpers import assert_same, random_image, write_raster
+from tests.io.raster.serving import requests_in, served
 
 VALUES = random_image(0, (1024, 1024), masked=0, high=60000).data
 
@@ -19,35 +18,24 @@ VALUES = random_image(0, (1024, 1024), masked=0, high=60000).data
 def serve(tmp_path):
     """Starts a server that fails its first range requests. Gives the URL of a tiled file."""
     write_raster(tmp_path / "a.tif", VALUES, tiled=True, compress="deflate")
-    servers = []
-
-    def start(failures=0, spared=0):
-        command = [sys.executable, Path(__file__).with_name("range_server.py"), tmp_path]
-        servers.append(
-            subprocess.Popen([*command, str(failures), str(spared)], stdout=subprocess.PIPE)
-        )
-        return f"http://127.0.0.1:{int(servers[-1].stdout.readline())}/a.tif"
-
-    yield start
-    for server in servers:
-        server.kill()
-        server.communicate()
+    with ExitStack() as servers:
+        yield lambda **faults: servers.enter_context(served(tmp_path, **faults)).url("a.tif")
 
 
 def test_a_window_fetches_only_its_ranges(serve, tmp_path):
     assert_same(rf.open(serve()).read(((300, 400), (0, 100))), VALUES[300:400, :100])
-    sent = sum(map(int, (tmp_path / "sent.log").read_text().split()))
+    sent = sum(len(each.sent) for each in requests_in(tmp_path))
     assert sent < (tmp_path / "a.tif").stat().st_size / 4
 
 
-@pytest.mark.parametrize("spared", [0, 2])
+@pytest.mark.parametrize("spared", [0, 1])
 def test_a_passing_failure_is_retried(serve, spared):
     assert_same(rf.open(serve(failures=2, spared=spared)).read(), VALUES)
 
 
 def test_a_lasting_failure_is_an_error_that_keeps_secrets(serve):
     with pytest.raises(rf.InputError) as refusal:
-        rf.open(serve(failures=10_000, spared=2) + "?token=secret").read()
+        rf.open(serve(failures=10_000, spared=1) + "?token=secret").read()
     assert "secret" not in str(refusal.value)
 
 
@@ -60,9 +48,9 @@ def test_a_summary_holds_no_credentials_and_its_urls_need_a_flag(serve, cli, tmp
     ]
     assert not any(b"secret" in file.read_bytes() for file in (tmp_path / "out").iterdir())
 
-    (tmp_path / "sent.log").unlink()
+    before = len(requests_in(tmp_path))
     code, _, err = cli("run", "out/summary.json", "-o", "again")
-    assert (code, "--allow-urls" in err, (tmp_path / "sent.log").exists()) == (2, True, False)
+    assert (code, "--allow-urls" in err, len(requests_in(tmp_path))) == (2, True, before)
     assert cli("run", "out/summary.json", "-o", "again", "--allow-urls").code == 0
     with rasterio.open("again/correlation.tif") as dataset:
         assert dataset.read().min() == 1

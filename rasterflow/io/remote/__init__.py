@@ -1,0 +1,1 @@
+"""Bytes from a server: many requests at once, and none twice."""
