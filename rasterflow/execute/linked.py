@@ -13,7 +13,7 @@ from rasterflow.kernel.driver import PortRow, StageRow
 from rasterflow.kernel.loader import load
 from rasterflow.kernel.native import address_of, float_word
 from rasterflow.kernel.pixel_loop import pixel_kernel
-from rasterflow.kernel.source import KernelSource
+from rasterflow.kernel.source import Source
 from rasterflow.kernel.stage import HEADER_WORDS, PORT_WORDS, Argument, StageKernel
 from rasterflow.kernel.window_loops import window_kernel
 from rasterflow.plan.program import PixelStage, Program
@@ -29,7 +29,7 @@ def kernels_of(program: Program) -> list[StageKernel]:
     return program.kernels
 
 
-def kernel_sources(program: Program, seen: set[str] | None = None) -> Iterator[KernelSource]:
+def kernel_sources(program: Program, seen: set[str] | None = None) -> Iterator[Source]:
     """`seen` has the tokens of series to leave out, and gains those of this program's."""
     for distinct in distinct_programs(program, set() if seen is None else seen):
         yield from (kernel.source for each in distinct.with_nested() for kernel in kernels_of(each))

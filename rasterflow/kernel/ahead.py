@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from rasterflow.cache_folder import cache_folder
 from rasterflow.kernel.loader import load, uncompiled
-from rasterflow.kernel.source import KernelSource
+from rasterflow.kernel.source import Source
 
 if TYPE_CHECKING:
     import subprocess
@@ -27,7 +27,7 @@ is_allowed = False
 
 
 @contextmanager
-def compiling_ahead(sources: Iterator[KernelSource], cores: int) -> Iterator[None]:
+def compiling_ahead(sources: Iterator[Source], cores: int) -> Iterator[None]:
     """`sources` are in the order in which they will be needed."""
     wanted = uncompiled(sources) if is_allowed and cache_folder() else []
     helpers = min(cores - 1, len(wanted) // _KERNELS_PER_PROCESS - 1, _MOST_HELPERS)
@@ -46,7 +46,7 @@ def serve() -> None:
         load(source)
 
 
-def _start(sources: Sequence[KernelSource]) -> "subprocess.Popen[bytes]":
+def _start(sources: Sequence[Source]) -> "subprocess.Popen[bytes]":
     import subprocess
 
     import cloudpickle

@@ -9,6 +9,7 @@ from pathlib import Path
 from rasterflow.cache_folder import cache_folder
 
 MOST_BYTES = 64 << 20
+_SWEEPS_PER_TURNOVER = 32
 _CHECKSUM_BYTES = 32
 
 
@@ -40,7 +41,9 @@ def store(key: str, payload: bytes) -> None:
             draft.replace(folder / f"{key}.kernel")
         finally:
             draft.unlink(missing_ok=True)
-        _evict_oldest(folder)
+        # Listing a full cache takes longer than making a loop, so only some stores do.
+        if secrets.randbelow(MOST_BYTES) < _SWEEPS_PER_TURNOVER * len(payload):
+            _evict_oldest(folder)
 
 
 def _checksum(key: str, payload: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """From a kernel's source to LLVM IR. Imports numba, so it is loaded only on a cache miss."""
 
+import inspect
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,21 +8,58 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
-from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from rasterflow.graph.fingerprint import FROZEN, Attributes, referenced_globals
 from rasterflow.graph.freezing import Overloaded
+from rasterflow.graph.types import INT64
+from rasterflow.kernel.entries import add_entry
 from rasterflow.kernel.intrinsics import INTRINSICS
-from rasterflow.kernel.source import BUILT_BY_COMPILER, KernelSource
+from rasterflow.kernel.source import BUILT_BY_COMPILER, ENTRY, FunctionSource, KernelSource
 
 _TYPE_NAMES = "boolean int8 int16 int32 int64 uint8 uint16 uint32 uint64 float32 float64"
-_ENTRY = numba.int64(numba.types.CPointer(numba.int64))
 
 
-class _DistinctPointers(Compiler):  # type: ignore[misc]
+class _OnlyIR(JITCodeLibrary):  # type: ignore[misc]
+    """numba would optimise every function, and make its machine code, and then each caller's.
+
+    Here the whole kernel is optimised once, afterwards.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(cpu_target.target_context.codegen(), "kernel")
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> "_OnlyIR":
+        return self
+
+    def set_env(self, _name: str, _environment: object) -> None:
+        """What numba asks of `codegen`, for the sake of calls from Python."""
+
+
+class _ToIR(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _OnlyIR()
+        return super().define_pipelines()
+
+
+class _DistinctPointers(_ToIR):
     """Promises LLVM that a function's pointers do not overlap, so that its loop vectorises."""
 
     def define_pipelines(self) -> Any:
@@ -45,20 +83,17 @@ def _jit_enabled() -> Iterator[None]:
 
 
 @_jit_enabled()
-def to_llvm(source: KernelSource) -> tuple[str, str]:
-    """The kernel's optimised IR, and the name of its entry point."""
-    options = _options(source.reassociate)
-    namespace = {
-        "__name__": "kernel",
-        "math": math,
-        "inline": numba.njit(**options),
-        "loop": numba.njit(pipeline_class=_DistinctPointers, **options),
-        **{name: getattr(numba, name) for name in _TYPE_NAMES.split()},
-        **INTRINSICS,
-        **{name: _callable(f, source.reassociate) for name, f in source.functions.items()},
-    }
-    exec(compile(source.text, "<kernel>", "exec"), namespace)  # noqa: S102
-    return _optimised(namespace["entry"])
+def to_bitcode(source: FunctionSource | KernelSource) -> bytes:
+    """A module that defines the kernel's entry point, and is yet to be optimised."""
+    cpu_target.target_context.refresh()
+    library = _OnlyIR()
+    if isinstance(source, KernelSource):
+        add_entry(library, _generated(source), None, INT64)
+    else:
+        add_entry(library, _dispatcher(source), source.arguments, source.result)
+    library.finalize()
+    bitcode: bytes = library.serialize_using_bitcode()[-1]
+    return bitcode
 
 
 @_jit_enabled()
@@ -67,14 +102,40 @@ def register_helpers() -> None:
     cpu_target.target_context.refresh()
 
 
-def _optimised(entry: FunctionType) -> tuple[str, str]:
-    """As `numba.cfunc`, but short of its machine code: linking that aborts on a missing symbol."""
-    options = {"error_model": "numpy", "_nrt": False}
-    callback: Any = CFunc(entry, (_ENTRY.args, _ENTRY.return_type), {}, options)
-    compiled = callback._compile_uncached()  # noqa: SLF001
-    compiled.library._finalize_final_module = lambda: None  # noqa: SLF001
-    compiled.library.finalize()
-    return compiled.library.get_llvm_str(), compiled.fndesc.llvm_cfunc_wrapper_name
+def _generated(source: KernelSource) -> Any:
+    options = _options(source.reassociate)
+    namespace = {
+        "__name__": "kernel",
+        "math": math,
+        "inline": numba.njit(**options),
+        "loop": numba.njit(**options | {"pipeline_class": _DistinctPointers}),
+        **{name: getattr(numba, name) for name in _TYPE_NAMES.split()},
+        **INTRINSICS,
+        **{name: _callable(f, source.reassociate) for name, f in source.functions.items()},
+    }
+    exec(compile(source.text, "<kernel>", "exec"), namespace)  # noqa: S102
+    return namespace["inline"](namespace[ENTRY])
+
+
+def _dispatcher(source: FunctionSource) -> Any:
+    function, options = _callable(source.function, source.reassociate), _options(source.reassociate)
+    if not hasattr(function, "py_func"):  # such as math.exp
+        return numba.njit(**options)(_calling(function))
+    if source.distinct:
+        return numba.njit(**options | {"pipeline_class": _DistinctPointers})(function.py_func)
+    return numba.njit(**options)(_gathering(function.py_func)) if source.gathers else function
+
+
+def _calling(function: Any) -> Any:
+    return lambda *arguments: function(*arguments)  # noqa: PLW0108
+
+
+def _gathering(function: FunctionType) -> FunctionType:
+    """The same function, with `values` for its `*values`."""
+    code = function.__code__
+    flags = code.co_flags & ~inspect.CO_VARARGS
+    code = code.replace(co_argcount=code.co_argcount + 1, co_flags=flags)
+    return FunctionType(code, function.__globals__, None, None, function.__closure__)
 
 
 def _options(reassociate: bool) -> dict[str, Any]:
@@ -86,6 +147,7 @@ def _options(reassociate: bool) -> dict[str, Any]:
         "forceinline": True,
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
+        "pipeline_class": _ToIR,
     }
 
 

@@ -43,15 +43,6 @@ def _as_float(_typing: Any, word: Any) -> Lowering:
     return types.float64(types.int64), lower
 
 
-def _as_word(_typing: Any, value: Any) -> Lowering:
-    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        if isinstance(value, types.NoneType):
-            return context.get_constant(types.int64, 0)
-        return context.cast(builder, args[0], value, types.int64)
-
-    return types.int64(value), lower
-
-
 def _select(_typing: Any, test: Any, chosen: Any, otherwise: Any) -> Lowering:
     """A choice with no branch, which keeps a loop one block: quick to compile and to vectorise."""
 
@@ -112,7 +103,6 @@ INTRINSICS: dict[str, Any] = {
         _pointer,
         _array,
         _as_float,
-        _as_word,
         _select,
         _call_kernel,
         _order_lanes,

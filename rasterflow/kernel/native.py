@@ -1,10 +1,9 @@
 """Calling a compiled Python function on NumPy arrays, through the kernel cache."""
 
 import ctypes
-import itertools
 import struct
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from rasterflow.graph.fingerprint import is_built_in
 from rasterflow.graph.freezing import frozen
 from rasterflow.graph.types import FLOAT64, INT64
 from rasterflow.kernel.loader import Kernel, load
-from rasterflow.kernel.source import KernelSource, array_at, scalar_at
+from rasterflow.kernel.source import ArgumentType, ArrayType, FunctionSource
 from rasterflow.kernel.stop import current_stop
 
 CACHE_LINE = 64
@@ -52,11 +51,11 @@ class Native:
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return frame[0]
 
-    def _source(self, kinds: tuple[Any, ...]) -> KernelSource:
-        arguments = _unpacking(kinds, itertools.count(1))
-        text = f"def entry(frame):\n    frame[0] = as_word(f{arguments})\n    return 1\n"
-        text = f"f = loop(f.py_func)\n{text}" if self.distinct else text
-        return KernelSource(text, {"f": frozen(self.function)}, self.reassociate)
+    def _source(self, kinds: tuple[Any, ...]) -> FunctionSource:
+        arguments = tuple(map(_argument_type, kinds))
+        return FunctionSource(
+            frozen(self.function), arguments, INT64, self.reassociate, self.distinct
+        )
 
 
 def native(function: Callable[..., Any]) -> Native:
@@ -112,12 +111,9 @@ def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
     return tuple(kinds)
 
 
-def _unpacking(kind: Any, positions: Iterator[int]) -> str:
-    """The source that reads a value of this kind back from the frame."""
+def _argument_type(kind: Any) -> ArgumentType:
     if isinstance(kind, tuple):
-        return f"({''.join(f'{_unpacking(each, positions)}, ' for each in kind)})"
+        return tuple(map(_argument_type, kind))
     if isinstance(kind, str):
-        dimensions = int(kind[:-1])
-        start, *_ = itertools.islice(positions, 1 + dimensions)
-        return array_at(start, np.dtype(kind[-1]), dimensions)
-    return scalar_at(next(positions), FLOAT64 if kind is float else INT64)
+        return ArrayType(np.dtype(kind[-1]), int(kind[:-1]))
+    return FLOAT64 if kind is float else INT64

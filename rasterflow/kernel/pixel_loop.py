@@ -4,187 +4,188 @@ A mask is not an array but a set of conditions, which are joined only where a va
 a formula asks for its mask.
 """
 
+import inspect
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from rasterflow.graph.fingerprint import is_built_in
 from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.leaves import Constant
 from rasterflow.graph.node import Node
 from rasterflow.graph.scalars import signature_of
-from rasterflow.graph.types import FLOAT64, INT64, DType
+from rasterflow.graph.types import BOOL, INT32, INT64, DType
 from rasterflow.grid.rect import Rect
-from rasterflow.kernel.source import KernelSource, type_name
-from rasterflow.kernel.stage import COLUMN, ROW, WIDTH, Frame, Port, StageKernel
+from rasterflow.kernel.ir import ADDRESS, Code, Table, Value
+from rasterflow.kernel.stage import COLUMN, ROW, WIDTH, LoopFrame, Port, StageKernel
 from rasterflow.plan.program import Access, PixelStage
 
-_TEMPLATE = """\
-@loop
-def row(frame, {planes}):
-    width = frame[{width}]
-{setup}
-    for i in range(width):
-{body}
-
-def entry(frame):
-    row(frame, {pointers})
-    return 1
-"""
+_MOST_SPREAD_VALUES = 16  # LLVM unrolls no loop over more, and they might as well be an array
 
 
-class _Value(NamedTuple):
-    name: str
-    dtype: DType
+class _Pixel(NamedTuple):
+    value: Value
     conditions: frozenset[str] = frozenset()
-    """It is valid where all of these hold…"""
+    """It is valid where the booleans of these names all hold…"""
     unchecked: bool = False
     """…and, if this is set, where it is finite."""
 
+    def where(self, condition: Value) -> "_Pixel":
+        return self._replace(conditions=self.conditions | {condition.name})
+
 
 def pixel_kernel(stage: PixelStage) -> StageKernel:
-    return _Loop(stage).kernel()
+    ports = [Port(access.plane, stage.halo) for access in (*stage.loads, *stage.stores)]
+    entry = Code.entry()
+    row = entry.helper("row", [ADDRESS] * (1 + len(ports)))
+    frame = LoopFrame(ports, row)
+    with row.loop(frame.word(WIDTH)) as column:
+        _Body(row, frame, column).write(stage)
+    entry.call("row", *entry.parameters, *map(LoopFrame(ports, entry).address, range(len(ports))))
+    return StageKernel(entry.source(), stage.halo, frame.ports, tuple(frame.arguments))
 
 
-class _Loop:
-    def __init__(self, stage: PixelStage) -> None:
-        self.stage = stage
-        self.frame = Frame([Port(a.plane, stage.halo) for a in (*stage.loads, *stage.stores)])
-        self.setup: list[str] = []
-        self.body: list[str] = []
-        self.functions: dict[Callable[..., Any], str] = {}
-        self.values: dict[Node, _Value] = {}
-        self.extents: dict[Rect, str] = {}
-        self.known: dict[str, str] = {}
+class _Body:
+    """The work on one pixel."""
 
-    def kernel(self) -> StageKernel:
-        stage, frame = self.stage, self.frame
-        for port, load in enumerate(stage.loads):
-            self.values[load.node] = self._load(load, f"plane{port}[i]")
+    def __init__(self, code: Code, frame: LoopFrame, column: Value) -> None:
+        self.code, self.frame, self.column = code, frame, column
+        self.pixels: dict[Node, _Pixel] = {}
+        self.extents: dict[Rect, Value] = {}
+
+    def write(self, stage: PixelStage) -> None:
+        planes = iter(self.code.parameters[1:])
+        for load in stage.loads:
+            dtype = load.plane.storage.dtype
+            self.pixels[load.node] = self._load(
+                load, next(planes).at(self.column, dtype).load(dtype)
+            )
         for node in stage.steps:
-            self.values[node] = self._step(node)
-        for port, store in enumerate(stage.stores, len(stage.loads)):
-            self.body.append(f"plane{port}[i] = {self._stored(store)}")
-        ports = range(len(frame.ports))
-        text = _TEMPLATE.format(
-            planes=", ".join(f"plane{port}" for port in ports),
-            pointers=", ".join(frame.pointer(port) for port in ports),
-            width=WIDTH,
-            setup="\n".join(f"    {line}" for line in self.setup),
-            body="\n".join(f"        {line}" for line in self.body),
-        )
-        source = KernelSource(text, {name: f for f, name in self.functions.items()})
-        return StageKernel(source, stage.halo, frame.ports, tuple(frame.arguments))
+            self.pixels[node] = self._step(node)
+        for store, plane in zip(stage.stores, planes, strict=True):
+            value = self._stored(store)
+            plane.at(self.column, value.dtype).store(value)
 
-    def _per_row(self, expression: str) -> str:
-        self.setup.append(f"k{len(self.setup)} = {expression}")
-        return f"k{len(self.setup) - 1}"
-
-    def _per_pixel(self, expression: str) -> str:
-        if expression not in self.known:
-            self.known[expression] = f"v{len(self.body)}"
-            self.body.append(f"{self.known[expression]} = {expression}")
-        return self.known[expression]
-
-    def _load(self, load: Access, element: str) -> _Value:
+    def _load(self, load: Access, stored: Value) -> _Pixel:
         storage, wanted = load.plane.storage, load.node.type
-        value = _Value(self._per_pixel(element), storage.dtype, self._within(load.extent))
+        pixel = self._within(_Pixel(stored, unchecked=stored.dtype.kind == "f"), load.extent)
         if storage.has_marker:
-            marker = self._per_row(self.frame.number(storage.nodata, storage.dtype))
-            value = _also(value, self._per_pixel(f"{value.name} != {marker}"))
-        value = value._replace(unchecked=storage.dtype.kind == "f")
+            pixel = pixel.where(stored.differs(self.frame.number(storage.nodata, storage.dtype)))
         if wanted.is_integer and _can_exceed(storage.dtype, wanted.low - 1, wanted.high + 1):
             # Masked pixels are computed too, and must not overflow the range that types promise.
-            value = self._checked(value)
-            zero = f"{type_name(value.dtype)}(0)"
-            safe = self._per_pixel(f"select({self._validity(value)}, {value.name}, {zero})")
-            value = value._replace(name=safe)
-        return self._cast(value, wanted.dtype)
+            pixel = _checked(pixel)
+            pixel = pixel._replace(value=self._validity(pixel).select(stored, 0))
+        return _cast(pixel, wanted.dtype)
 
-    def _within(self, extent: Rect | None) -> frozenset[str]:
+    def _within(self, pixel: _Pixel, extent: Rect | None) -> _Pixel:
         if extent is None:
-            return frozenset()
+            return pixel
         if extent not in self.extents:
             top, left, bottom, right = (self.frame.number(edge, INT64) for edge in extent)
-            rows = f"({top} <= frame[{ROW}]) & (frame[{ROW}] < {bottom})"
-            start = self._per_row(f"int32({left} - frame[{COLUMN}])")
-            stop = self._per_row(f"select({rows}, int32({right} - frame[{COLUMN}]), {start})")
-            self.extents[extent] = self._per_pixel(f"({start} <= int32(i)) & (int32(i) < {stop})")
-        return frozenset([self.extents[extent]])
+            row, first = self.frame.word(ROW), self.frame.word(COLUMN)
+            with self.code.at_start():
+                start = (left - first).to(INT32)
+                stop = ((row >= top) & (row < bottom)).select((right - first).to(INT32), start)
+            column = self.column.to(INT32)
+            self.extents[extent] = (column >= start) & (column < stop)
+        return pixel.where(self.extents[extent])
 
-    def _operand(self, node: Node, dtype: DType) -> _Value:
+    def _operand(self, node: Node, dtype: DType) -> _Pixel:
         if node.spatial:
-            return self._cast(self.values[node], dtype)
-        if not node.is_numeric:
-            return _Value(self._per_row(self.frame.table(node, FLOAT64)), FLOAT64)
-        number, valid = self.frame.scalar(node, dtype)
-        value = _Value(self._per_row(number), dtype)
+            return _cast(self.pixels[node], dtype)
         always_valid = isinstance(node.op, Constant) and node.op.value is not None
-        return value if always_valid else _also(value, self._per_row(valid))
+        number, *valid = self.frame.scalar(node, dtype, may_be_masked=not always_valid)
+        return _Pixel(number, frozenset(each.name for each in valid))
 
-    def _step(self, node: Node) -> _Value:
-        op = node.op
+    def _step(self, node: Node) -> _Pixel:
+        op, dtype = node.op, node.type.dtype
         assert isinstance(op, PixelOp)
-        dtypes = signature_of(op, node.args).operands
-        operands = [self._operand(arg, dtype) for arg, dtype in zip(node.args, dtypes, strict=True)]
-        function = self.functions.setdefault(op.formula, f"formula{len(self.functions)}")
-        if op.masks == "paired":
-            pairs = ", ".join(f"{each.name}, {self._validity(each)}" for each in operands)
-            both = self._per_pixel(f"{function}({pairs})")
-            result, conditions = f"{both}[0]", frozenset([self._per_pixel(f"{both}[1]")])
-        elif op.masks == "nan":
-            result = f"{function}({', '.join(self._or_nan(each) for each in operands)})"
-            conditions = frozenset()
-        else:
-            if not (op.spreads_nan and not node.type.is_integer):
-                operands = [self._checked(each) for each in operands]
-            result = f"{function}({', '.join(each.name for each in operands)})"
-            conditions = frozenset().union(*(each.conditions for each in operands))
-        dtype = node.type.dtype
-        name = self._per_pixel(f"{type_name(dtype)}({result})")
-        return _Value(name, dtype, conditions, unchecked=dtype.kind == "f")
+        arguments: list[Value | Table] = []
+        conditions: set[str] = set()
+        for arg, wanted in zip(node.args, signature_of(op, node.args).operands, strict=True):
+            if not arg.is_numeric:
+                always = [self.code.operand(1, BOOL)] if op.masks == "paired" else []
+                arguments += [self.frame.table(arg), *always]
+                continue
+            pixel = self._operand(arg, wanted)
+            if op.masks == "paired":
+                arguments += [pixel.value, self._validity(pixel)]
+            elif op.masks == "nan":
+                arguments.append(self._filled(pixel, math.nan))
+            else:
+                arguments.append(pixel.value)
+                skips_check = op.spreads_nan and not node.type.is_integer
+                conditions |= (pixel if skips_check else _checked(pixel)).conditions
+        value, *valid = self._call(op, arguments, dtype)
+        conditions |= {each.name for each in valid}
+        return _Pixel(value, frozenset(conditions), unchecked=dtype.kind == "f")
 
-    def _or_nan(self, value: _Value) -> str:
-        if not value.conditions and not value.unchecked:
-            return value.name
-        blank = f"{type_name(value.dtype)}(math.nan)"
-        return self._per_pixel(f"select({self._validity(value)}, {value.name}, {blank})")
+    def _call(self, op: PixelOp, arguments: list[Value | Table], dtype: DType) -> list[Value]:
+        """Our own formulas are compiled for few types, so that a new line finds them."""
+        result = (dtype, BOOL) if op.masks == "paired" else dtype
+        if not is_built_in(op.formula):
+            return self.code.formula(op.formula, arguments, result)
+        # numba works in int64 whatever it is given, and LLVM narrows what it can.
+        arguments = [
+            a.to(INT64) if isinstance(a, Value) and a.dtype == INT32 else a for a in arguments
+        ]
+        if gathers := len(spread := _spread_values(op, arguments)) > _MOST_SPREAD_VALUES:
+            arguments[-len(spread) :] = [self._gathered(spread)]
+        wide = INT64 if dtype == INT32 else dtype
+        result = (wide, BOOL) if op.masks == "paired" else wide
+        value, *valid = self.code.formula(op.formula, arguments, result, gathers=gathers)
+        return [value.to(dtype), *valid]
 
-    def _stored(self, store: Access) -> str:
+    def _gathered(self, values: Sequence[Value]) -> Table:
+        array, dtype = self.code.memory(len(values)), values[0].dtype
+        for index, value in enumerate(values):
+            array.at(index, dtype).store(value)
+        return Table(array, self.code.operand(len(values), INT64), dtype=dtype)
+
+    def _stored(self, store: Access) -> Value:
         dtype, nodata = store.plane.storage
         assert nodata is not None
-        value = self._operand(store.node, dtype)
-        value = value._replace(conditions=value.conditions | self._within(store.extent))
-        if not value.conditions and not value.unchecked:
-            return value.name
-        marker = self._per_row(self.frame.number(nodata, dtype))
-        return f"select({self._validity(value)}, {value.name}, {marker})"
+        pixel = self._within(self._operand(store.node, dtype), store.extent)
+        if not pixel.conditions and not pixel.unchecked:
+            return pixel.value
+        return self._filled(pixel, self.frame.number(nodata, dtype))
 
-    def _cast(self, value: _Value, dtype: DType) -> _Value:
-        if dtype == value.dtype:
-            return value
-        if dtype.kind != "f":
-            value = self._checked(value)
-        narrows = dtype.kind == value.dtype.kind == "f" and dtype.itemsize < value.dtype.itemsize
-        name = self._per_pixel(f"{type_name(dtype)}({value.name})")
-        return _Value(name, dtype, value.conditions, value.unchecked or narrows)
+    def _filled(self, pixel: _Pixel, blank: Value | float) -> Value:
+        return self._validity(pixel).select(pixel.value, blank)
 
-    def _checked(self, value: _Value) -> _Value:
-        if not value.unchecked:
-            return value
-        finite = self._per_pixel(f"abs({value.name}) < {type_name(value.dtype)}(math.inf)")
-        return _also(value, finite)._replace(unchecked=False)
-
-    def _validity(self, value: _Value) -> str:
-        conditions = sorted(self._checked(value).conditions)
-        if len(conditions) == 1:
-            return conditions[0]
-        return self._per_pixel(" & ".join(conditions) or "boolean(1)")
+    def _validity(self, pixel: _Pixel) -> Value:
+        names = sorted(_checked(pixel).conditions) or ["true"]
+        return reduce(operator.and_, (Value(self.code, BOOL, name) for name in names))
 
 
-def _also(value: _Value, condition: str) -> _Value:
-    return value._replace(conditions=value.conditions | {condition})
+def _spread_values(op: PixelOp, arguments: Sequence[Value | Table]) -> list[Value]:
+    """Those that the formula takes as `*values`, if they are numbers of one type."""
+    code = getattr(op.formula, "__code__", None)
+    if code is None or not code.co_flags & inspect.CO_VARARGS:
+        return []
+    values = [each for each in arguments[code.co_argcount :] if isinstance(each, Value)]
+    are_alike = len(values) == len(arguments) - code.co_argcount
+    return values if are_alike and len({each.dtype for each in values}) == 1 else []
+
+
+def _cast(pixel: _Pixel, dtype: DType) -> _Pixel:
+    held = pixel.value.dtype
+    if dtype == held:
+        return pixel
+    if dtype.kind != "f":
+        pixel = _checked(pixel)
+    narrows = dtype.kind == held.kind == "f" and dtype.itemsize < held.itemsize
+    return _Pixel(pixel.value.to(dtype), pixel.conditions, pixel.unchecked or narrows)
+
+
+def _checked(pixel: _Pixel) -> _Pixel:
+    return (
+        pixel.where(pixel.value.is_finite())._replace(unchecked=False) if pixel.unchecked else pixel
+    )
 
 
 def _can_exceed(dtype: DType, low: int, high: int) -> bool:

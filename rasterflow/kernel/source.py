@@ -1,4 +1,4 @@
-"""The source of one kernel, and how it is called.
+"""The sources of kernels, and how a kernel is called.
 
 Every kernel is a C function `entry(frame) -> int` over a table of 64-bit words that holds its
 addresses, sizes and scalars. It returns 1, or 0 if it raised.
@@ -7,29 +7,86 @@ addresses, sizes and scalars. It returns 1, or 0 if it raised.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from rasterflow.graph.fingerprint import digest, fingerprint
 from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
 
+ENTRY = "entry"
 LANES = 64
 """How many pixels' series are sorted side by side."""
 
 
+class ArrayType(NamedTuple):
+    """In a frame, a C-ordered array is its address and then its shape."""
+
+    dtype: DType
+    dimensions: int
+
+
+ArgumentType = DType | ArrayType | tuple["ArgumentType", ...]
+
+
+@dataclass(frozen=True)
+class FunctionSource:
+    """A Python function, for numba to compile for these types.
+
+    Its frame has a word for each result, and then its arguments. A number starts its word.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[ArgumentType, ...]
+    result: DType | tuple[DType, ...]
+    reassociate: bool = False
+    """Sums may be reordered, so that they vectorise."""
+    distinct: bool = False
+    """It writes to no memory that another argument reaches."""
+    gathers: bool = False
+    """Its last argument is an array that stands for `*values`, so their number is not compiled."""
+
+    @cached_property
+    def key(self) -> str:
+        form = self.arguments, self.result, self.reassociate, self.distinct, self.gathers
+        return digest(fingerprint(self.function), repr(form))
+
+    @property
+    def functions(self) -> Mapping[str, Callable[..., Any]]:
+        return {ENTRY: self.function}
+
+
 @dataclass(frozen=True)
 class KernelSource:
-    """`text` is generated from types and structure alone: it holds no user's name or constant."""
+    """Python for numba, generated from types and structure: it holds no user's name or constant."""
 
     text: str
     functions: Mapping[str, Callable[..., Any]]
     """Python functions that the text calls, by the names that it uses for them."""
     reassociate: bool = False
-    """Sums may be reordered, so that they vectorise."""
 
     @cached_property
     def key(self) -> str:
         return digest(self.text, fingerprint([*self.functions.items(), self.reassociate]))
+
+
+@dataclass(frozen=True)
+class LoopSource:
+    """LLVM IR, generated likewise. Once numba has compiled its formulas, it needs numba no more."""
+
+    text: str
+    formulas: Mapping[str, FunctionSource]
+    """By the names under which the text declares them."""
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.text, *(formula.key for formula in self.formulas.values()))
+
+    @property
+    def functions(self) -> Mapping[str, Callable[..., Any]]:
+        return {name: formula.function for name, formula in self.formulas.items()}
+
+
+Source = FunctionSource | KernelSource | LoopSource
 
 
 def type_name(dtype: DType) -> str:

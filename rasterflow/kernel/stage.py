@@ -7,8 +7,9 @@ each plane that it uses, then its arguments.
 from typing import Any, NamedTuple
 
 from rasterflow.graph.node import Node
-from rasterflow.graph.types import DType
-from rasterflow.kernel.source import KernelSource, array_at, scalar_at, type_name
+from rasterflow.graph.types import BOOL, FLOAT64, INT64, DType
+from rasterflow.kernel.ir import ADDRESS, Code, Table, Value
+from rasterflow.kernel.source import Source, array_at, scalar_at, type_name
 from rasterflow.plan.program import Plane
 
 WIDTH, ROW, COLUMN, ROWS_DONE, SCRATCH = range(5)
@@ -35,7 +36,7 @@ class Argument(NamedTuple):
 
 
 class StageKernel(NamedTuple):
-    source: KernelSource
+    source: Source
     halo: int
     ports: tuple[Port, ...]
     arguments: tuple[Argument, ...]
@@ -45,13 +46,22 @@ class StageKernel(NamedTuple):
     """How much of a row one call may do. Between calls, the work can be stopped."""
 
 
-class Frame:
-    """Lays out a frame, and gives the source that reads each part of it."""
+class Layout:
+    """Gives each port and argument its place in a frame."""
 
     def __init__(self, ports: list[Port]) -> None:
         self.ports = tuple(ports)
         self.arguments: list[Argument] = []
         self._next_word = HEADER_WORDS + PORT_WORDS * len(ports)
+
+    def _add(self, argument: Argument, words: int) -> int:
+        self.arguments.append(argument)
+        self._next_word += words
+        return self._next_word - words
+
+
+class Frame(Layout):
+    """Gives the Python that reads each part of a frame."""
 
     def address(self, port: int) -> str:
         return f"frame[{HEADER_WORDS + PORT_WORDS * port}]"
@@ -76,7 +86,31 @@ class Frame:
     def table(self, node: Node, dtype: DType) -> str:
         return array_at(self._add(Argument(node, None), 3), dtype, 2)
 
-    def _add(self, argument: Argument, words: int) -> int:
-        self.arguments.append(argument)
-        self._next_word += words
-        return self._next_word - words
+
+class LoopFrame(Layout):
+    """Writes the IR that reads each part of a frame, which is the first parameter of `code`."""
+
+    def __init__(self, ports: list[Port], code: Code) -> None:
+        super().__init__(ports)
+        self._code = code
+
+    def word(self, place: int, dtype: DType = INT64) -> Value:
+        """Floats travel as float64, and other numbers as int64."""
+        carrier = {"f": FLOAT64, "V": ADDRESS}.get(dtype.kind, INT64)
+        with self._code.at_start():
+            return self._code.parameters[0].at(place, INT64).load(carrier).to(dtype)
+
+    def address(self, port: int) -> Value:
+        return self.word(HEADER_WORDS + PORT_WORDS * port, ADDRESS)
+
+    def number(self, value: Any, dtype: DType) -> Value:
+        return self.word(self._add(Argument(value, dtype), 1), dtype)
+
+    def scalar(self, node: Node, dtype: DType, *, may_be_masked: bool) -> list[Value]:
+        """The node's number, and then whether it is valid."""
+        word = self._add(Argument(node, dtype), 2)
+        return [self.word(word, dtype), *([self.word(word + 1, BOOL)] if may_be_masked else [])]
+
+    def table(self, node: Node) -> Table:
+        word = self._add(Argument(node, None), 3)
+        return Table(self.word(word, ADDRESS), self.word(word + 1), self.word(word + 2))

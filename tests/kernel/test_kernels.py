@@ -9,7 +9,6 @@ import rasterflow as rf
 from rasterflow.execute.linked import kernels_of
 from rasterflow.io.raster.tiff_rows import splitter
 from rasterflow.kernel import ahead
-from rasterflow.kernel.compiler import to_llvm
 from rasterflow.kernel.loader import _linker, uncompiled
 from rasterflow.kernel.native import native
 from rasterflow.kernel.object_files import undefined_symbols
@@ -42,13 +41,13 @@ def test_constants_windows_and_names_never_reach_the_source():
 def test_every_stage_of_the_common_work_vectorises(text):
     vector_work = r"(f?add|f?sub|f?mul|fdiv|[if]cmp|select|call)[ \w]* <(vscale x )?\d+ x "
     for source in sources(text, x=random_image(0, (2, 4, 4))):
-        assert re.search(vector_work, to_llvm(source)[0]), source.text
+        assert re.search(vector_work, str(_linker().optimised(source))), source.text
 
 
 @pytest.mark.parametrize("stride", [3, 4])
 def test_splitting_interleaved_bands_vectorises(stride):
     kinds = ("3H", int, (int, int), "1l", "3H", "1H")
-    text = to_llvm(splitter(stride, False)._source(kinds))[0]
+    text = str(_linker().optimised(splitter(stride, False)._source(kinds)))
     assert re.search(rf"shufflevector .*<i32 1, i32 {1 + stride}, ", text)
 
 
@@ -84,7 +83,7 @@ def test_a_kernel_that_can_raise_does_so_and_still_stands_alone():
     with pytest.raises(RuntimeError, match="pick raised"):
         kernel((5, 6), 2)
     source = KernelSource("def entry(frame):\n    return (1, 2)[frame[0]]\n", {})
-    assert undefined_symbols(_linker()._compile(source, "name")) <= {"PyExc_RuntimeError"}
+    assert not undefined_symbols(_linker().machine.object_file(_linker().optimised(source), "name"))
 
 
 def test_a_cached_kernel_runs_without_numba(tmp_path):

@@ -30,7 +30,7 @@ define double @entry(double %x, ptr %a, ptr %b, i64 %n) {
 
 @pytest.mark.parametrize("system", ["unknown-linux-gnu", "apple-darwin", "pc-windows-msvc"])
 def test_the_needs_of_an_object_file_are_read_in_each_format(system):
-    processor = loader._linker().machine.triple.partition("-")[0]
+    processor = loader._linker().machine.target.triple.partition("-")[0]
     machine = llvm.Target.from_triple(f"{processor}-{system}").create_target_machine(
         codemodel="default"
     )
@@ -55,7 +55,7 @@ def test_a_cached_kernel_that_cannot_be_linked_is_compiled_again(spoil, tmp_path
     source, linker = native(rounded_exp)._source((float,)), loader._Linker()
     monkeypatch.setattr(loader, "_linker", lambda: linker)
     name = linker.name(source)
-    cache.store(name, spoil(linker._compile(source, name)))
+    cache.store(name, spoil(linker.machine.object_file(linker.optimised(source), name)))
     assert native(rounded_exp)(5.0) == 148
     assert undefined_symbols(cache.fetch(name)) == {"exp"}
 

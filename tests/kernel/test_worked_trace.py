@@ -12,11 +12,17 @@ from tests.helpers import write_raster
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
 
 
+def instructions(text):
+    return [line.strip() for line in re.sub(r"%[\w.]+", "%", text).strip().splitlines()]
+
+
 def test_the_loop_on_the_page_is_the_one_that_runs(tmp_path):
     line = re.search(r'rasterflow explain "(.*)"', PAGE)[1]
-    shown = re.sub("#.*", "", re.search(r"for i in range\(width\):[^`]*", PAGE)[0])
+    shown = instructions(re.search(r"```llvm([^`]*)", PAGE)[1])
     bands = np.ones((2, 4, 4), "uint16")
     path = write_raster(tmp_path / "a.tif", bands, names=["red", "nir"], nodata=0)
     _, second_pass = rf.expression(line, a=path)._job({}).plan.steps
     (kernel,) = kernel_sources(second_pass.program)
-    assert " ".join(shown.split()) + " def entry" in " ".join(kernel.text.split())
+    made = iter(instructions(kernel.text))
+    assert len(shown) > 10
+    assert [each for each in shown if each not in made] == []
