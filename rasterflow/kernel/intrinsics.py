@@ -5,14 +5,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function, int32_t, voidptr_t
+from numba.core.cgutils import get_or_insert_function, int32_t, unpack_tuple, voidptr_t
 from numba.extending import intrinsic
 from numba.np.arrayobj import np_cfarray
 
-from rasterflow.kernel.source import LANES
+from rasterflow.kernel.source import LANES, VECTOR
 
 Lowering = tuple[Any, Callable[..., Any]]
-_VECTOR = 16  # values
 
 
 def _pointer(_typing: Any, address: Any, dtype: Any) -> Lowering:
@@ -61,20 +60,66 @@ def _call_kernel(_typing: Any, address: Any, frame_address: Any) -> Lowering:
     return types.int64(types.int64, types.int64), lower
 
 
+def _call_c(_typing: Any, address: Any, arguments: Any) -> Lowering:
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        values = [
+            _start(context, builder, kind, value) if isinstance(kind, types.Array) else value
+            for kind, value in zip(arguments, unpack_tuple(builder, args[1]), strict=True)
+        ]
+        function = ir.FunctionType(int32_t, [value.type for value in values])
+        return builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+
+    return types.int32(types.int64, arguments), lower
+
+
+def _add_up_vector(_typing: Any, source: Any, target: Any, _before: Any) -> Lowering:
+    """Each step adds the sums so far, moved twice as far along as in the step before."""
+
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(source.dtype), VECTOR)
+        here, there = (
+            builder.bitcast(_start(context, builder, kind, value), vector.as_pointer())
+            for kind, value in zip((source, target), args, strict=False)
+        )
+
+        def picked(values: Any, lanes: list[int]) -> Any:
+            """Lane VECTOR holds zero."""
+            return builder.shuffle_vector(
+                values, vector(None), ir.VectorType(int32_t, VECTOR)(lanes)
+            )
+
+        sums, step = builder.load(here, align=1), 1
+        while step < VECTOR:
+            sums = builder.add(sums, picked(sums, [VECTOR] * step + [*range(VECTOR - step)]))
+            step *= 2
+        before = builder.insert_element(
+            vector(None), builder.trunc(args[2], vector.element), int32_t(0)
+        )
+        builder.store(builder.add(sums, picked(before, [0] * VECTOR)), there, align=1)
+        last = builder.extract_element(sums, int32_t(VECTOR - 1))
+        return builder.add(args[2], builder.zext(last, args[2].type))
+
+    return types.uint64(source, target, types.uint64), lower
+
+
+def _start(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
 def _order_lanes(_typing: Any, lower: Any, upper: Any) -> Lowering:
     """In vectors, as LLVM leaves a loop scalar, and makes slow masked stores of a choice."""
     is_float = lower.dtype in types.real_domain
     sign = "s" if lower.dtype in types.signed_domain else "u"
     names = ("minnum", "maxnum") if is_float else (f"{sign}min", f"{sign}max")
-    suffix = f"v{_VECTOR}{'f' if is_float else 'i'}{lower.dtype.bitwidth}"
+    suffix = f"v{VECTOR}{'f' if is_float else 'i'}{lower.dtype.bitwidth}"
 
     def order(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(context.get_data_type(lower.dtype), _VECTOR)
+        vector = ir.VectorType(context.get_data_type(lower.dtype), VECTOR)
         kind = ir.FunctionType(vector, [vector, vector])
         ends = [get_or_insert_function(builder.module, kind, f"llvm.{n}.{suffix}") for n in names]
-        starts = (context.make_array(lower)(context, builder, arg).data for arg in args)
+        starts = (_start(context, builder, lower, arg) for arg in args)
         rows = [builder.bitcast(start, vector.as_pointer()) for start in starts]
-        for number in range(LANES // _VECTOR):
+        for number in range(LANES // VECTOR):
             places = [builder.gep(row, [context.get_constant(types.intp, number)]) for row in rows]
             pair = [builder.load(place, align=1) for place in places]
             for place, end in zip(places, ends, strict=True):
@@ -87,7 +132,7 @@ def _order_lanes(_typing: Any, lower: Any, upper: Any) -> Lowering:
 
 def _prefetch(_typing: Any, row: Any, offset: Any) -> Lowering:
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        start = builder.bitcast(context.make_array(row)(context, builder, args[0]).data, voidptr_t)
+        start = builder.bitcast(_start(context, builder, row, args[0]), voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
         function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         to_read_data_soon = int32_t(0), int32_t(2), int32_t(1)
@@ -107,5 +152,7 @@ INTRINSICS: dict[str, Any] = {
         _call_kernel,
         _order_lanes,
         _prefetch,
+        _call_c,
+        _add_up_vector,
     )
 }

@@ -16,6 +16,8 @@ from rasterflow.graph.types import DType
 ENTRY = "entry"
 LANES = 64
 """How many pixels' series are sorted side by side."""
+VECTOR = 16
+"""How many values the vectors hold that are spelled out for LLVM."""
 
 
 class ArrayType(NamedTuple):
@@ -124,4 +126,14 @@ def prefetch(row: Array, offset: int) -> None:
     raise NotImplementedError
 
 
-BUILT_BY_COMPILER = (call_kernel, order_lanes, prefetch)
+def call_c(address: int, arguments: tuple[int | Array, ...]) -> int:
+    """Runs a C function that returns an int. An array is a pointer to it, and an int a word."""
+    raise NotImplementedError
+
+
+def add_up_vector(source: Array, target: Array, before: Any) -> Any:
+    """Writes the running sums of VECTOR integers, on top of `before`, and returns the last."""
+    raise NotImplementedError
+
+
+BUILT_BY_COMPILER = (call_kernel, order_lanes, prefetch, call_c, add_up_vector)
