@@ -7,7 +7,6 @@ import threading
 import tracemalloc
 from collections import Counter
 
-import deflate
 import numpy as np
 import pytest
 import rasterio
@@ -18,6 +17,7 @@ from scipy import ndimage
 import rasterflow as rf
 from rasterflow import extend as ext
 from rasterflow.execute.blocks import Readers
+from rasterflow.io.raster import tiff_reader
 from rasterflow.kernel import loader
 from tests.benchmarks.archives import GAIN, OFFSET, landsat
 from tests.helpers import as_nan, assert_same, environment, north_up, read_raster, write_raster
@@ -61,14 +61,14 @@ def block_count(paths):
 
 @pytest.fixture
 def decoded(monkeypatch):
-    """Every block that is inflated. Blocks of noise differ, so each stands for itself."""
-    blocks, inflate = [], deflate.zlib_decompress
+    """Every block that is inflated, by its file and its place there."""
+    blocks, inflate = [], tiff_reader._read_deflated
 
-    def spy(stored, size):
-        blocks.append(hash(bytes(stored)))
-        return inflate(stored, size)
+    def spy(layout, file, run, *rest):
+        blocks.extend((layout.path, start) for start, *_ in run)
+        inflate(layout, file, run, *rest)
 
-    monkeypatch.setattr(deflate, "zlib_decompress", spy)
+    monkeypatch.setattr(tiff_reader, "_read_deflated", spy)
     return blocks
 
 

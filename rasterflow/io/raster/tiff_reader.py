@@ -8,11 +8,10 @@ import math
 import struct
 import threading
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
-import deflate
 import numpy as np
 
 from rasterflow.errors import InputError
@@ -20,13 +19,15 @@ from rasterflow.graph.source import Reader
 from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
 from rasterflow.grid.rect import Rect
-from rasterflow.io.raster.tiff_rows import SCRATCH_LENGTH, splitter
+from rasterflow.io.raster.inflater import inflater
+from rasterflow.io.raster.tiff_rows import SCRATCH_LENGTH, decoder, splitter
 from rasterflow.io.raster.tiff_tags import Numbers, TiffTags, read_tags
 
 _thread = threading.local()
 _FIRST = np.array([0])
+_UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
 _BATCH_BYTES = 2 << 20
-_GROUP_BYTES = 512 << 10  # of blocks, which still stay in the processor's cache
+_MOST_KEPT_BYTES = 8 << 20
 _BETWEEN_BLOCKS = 8  # bytes, in a COG
 _MOST_BLOCK_BYTES = 64 << 20
 LEAST_FILE_BYTES = 16 << 20  # a smaller file is not worth loading a kernel for
@@ -53,8 +54,8 @@ _GREY_RGB_OR_PALETTE = (1, 2, 3)
 _BY_PIXEL = 1
 
 
-_Place = tuple[int, int]
-"""Where a block starts in its file, and its size there."""
+_Block = tuple[int, int, int, int]
+"""Its start and its size in the file, and the row and column of its corner in what is read."""
 
 
 class TiffLayout(NamedTuple):
@@ -146,105 +147,93 @@ def read_blocks(
     if out.dtype != layout.dtype:  # bits are copied here, never converted
         return False
     contiguous = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-    bits = contiguous.view(f"u{out.itemsize}")
+    bits = contiguous.view(_UNSIGNED[out.itemsize])
+    read = _read_deflated if layout.is_deflated else _read_plain
     try:
         if layout.samples > 1:
-            _read_plane(layout, file, 0, np.array(bands), rect, bits)
+            for run in _runs(layout, file, 0, rect):
+                read(layout, file, run, np.array(bands), bits)
         else:
             for at, band in enumerate(bands):
-                _read_plane(layout, file, band, _FIRST, rect, bits[at : at + 1])
-    except (_IrregularError, deflate.DeflateError, OSError, OverflowError, struct.error):
+                for run in _runs(layout, file, band, rect):
+                    read(layout, file, run, _FIRST, bits[at : at + 1])
+    except (_IrregularError, OSError, OverflowError, struct.error):
         return False
     if contiguous is not out:
         out[:] = contiguous
     return True
 
 
-def _read_plane(
-    layout: TiffLayout, file: BinaryIO, band: int, samples: Array, rect: Rect, out: Array
-) -> None:
-    """Small blocks go to the kernel together, as each call has its cost."""
+def _runs(layout: TiffLayout, file: BinaryIO, band: int, rect: Rect) -> list[list[_Block]]:
+    """The blocks under `rect`, in runs that follow one another in the file and so take one read."""
     (height, width), across = layout.block, layout.blocks_across
-    rows = range(rect.top // height, (rect.bottom - 1) // height + 1)
-    columns = range(rect.left // width, (rect.right - 1) // width + 1)
-    first = (band * layout.blocks_down + rows[0]) * across + columns[0]
-    count = (len(rows) - 1) * across + len(columns)
+    tops = range(-(rect.top % height), rect.height, height)
+    lefts = range(-(rect.left % width), rect.width, width)
+    first = (band * layout.blocks_down + rect.top // height) * across + rect.left // width
+    count = (len(tops) - 1) * across + len(lefts)
     starts, sizes = layout.offsets.read(file, first, count), layout.sizes.read(file, first, count)
-    most = max(1, _GROUP_BYTES // layout.block_bytes) if layout.is_deflated or across == 1 else 1
-    wide = min(most, len(columns))
-    split = splitter(layout.samples, layout.holds_differences)
-    scratch = np.empty(SCRATCH_LENGTH, out.dtype)
-    for row in range(0, len(rows), most // wide):
-        for column in range(0, len(columns), wide):
-            own = range(column, min(column + wide, len(columns)))
-            group = range(row, min(row + most // wide, len(rows)))
-            places = [(starts[r * across + c], sizes[r * across + c]) for r in group for c in own]
-            if not all(start and 0 < size <= layout.most_stored_bytes for start, size in places):
+    gap = _BETWEEN_BLOCKS if layout.is_deflated else 0
+    most = _BATCH_BYTES if layout.is_deflated or across == 1 else 0  # plain tiles are read in part
+    runs: list[list[_Block]] = []
+    end, limit, largest = 0, 0, layout.most_stored_bytes
+    for row, top in enumerate(tops):
+        for at, left in enumerate(lefts, row * across):
+            start, size = starts[at], sizes[at]
+            if not (start and 0 < size <= largest):
                 raise _IrregularError
-            top, left = rows[row] * height - rect.top, columns[column] * width - rect.left
-            wanted = range(max(0, -top), min(len(group) * height, rect.height - top))
-            stored = _inflated if layout.is_deflated else _plain
-            for skipped, blocks in stored(layout, file, places, wanted):
-                split(
-                    blocks.view(out.dtype), len(own), (top + skipped, left), samples, out, scratch
-                )
-
-
-def _plain(
-    layout: TiffLayout, file: BinaryIO, places: Sequence[_Place], wanted: range
-) -> Iterator[tuple[int, Array]]:
-    """Only the wanted rows of blocks that lie one below another, each batch after its first row."""
-    height, row_bytes = layout.block[0], layout.row_bytes
-    step, top = max(1, _BATCH_BYTES // row_bytes), 0
-    for run in _runs(places, gap=0):
-        rows = range(max(top, wanted.start), min(top + len(run) * height, wanted.stop))
-        sizes = [size for _, size in run]
-        if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < (rows.stop - top) * row_bytes:
-            raise _IrregularError
-        file.seek(run[0][0] + (rows.start - top) * row_bytes)
-        for row in rows[::step]:
-            batch = _batch(min(step, rows.stop - row) * row_bytes)
-            if file.readinto(batch.data) != batch.nbytes:  # type: ignore[attr-defined]
-                raise _IrregularError
-            yield row, batch.reshape(1, -1, row_bytes)
-        top += len(run) * height
-
-
-def _inflated(
-    layout: TiffLayout, file: BinaryIO, places: Sequence[_Place], wanted: range
-) -> Iterator[tuple[int, Array]]:
-    blocks, size = [], layout.block_bytes
-    for run in _runs(places, gap=_BETWEEN_BLOCKS):
-        base = file.seek(run[0][0])
-        stored = memoryview(file.read(sum(run[-1]) - base))
-        for start, length in run:
-            block = stored[start - base : start - base + length]
-            try:
-                blocks.append(deflate.zlib_decompress(block, size))
-            except deflate.DeflateError:
-                _check_intact(layout, block)
-                raise
-    content = b"".join(blocks) if blocks[1:] else blocks[0]
-    if len(content) == len(blocks) * size:
-        yield 0, np.ndarray((len(blocks), layout.block[0], layout.row_bytes), np.uint8, content)
-        return
-    rows, rest = divmod(len(content), layout.row_bytes)  # the last strip may be short
-    is_last_short = len(content) == (len(blocks) - 1) * size + len(blocks[-1])
-    if layout.blocks_across > 1 or rest or not is_last_short or rows < wanted.stop:
-        raise _IrregularError
-    yield 0, np.ndarray((1, rows, layout.row_bytes), np.uint8, content)
-
-
-def _runs(places: Sequence[_Place], gap: int) -> list[list[_Place]]:
-    """Blocks that follow one another in the file, and so take one read."""
-    runs: list[list[_Place]] = []
-    end = -gap - 1
-    for start, size in places:
-        if not end <= start <= end + gap:
-            runs.append([])
-        runs[-1].append((start, size))
-        end = start + size
+            if start + size > limit or not end <= start <= end + gap:
+                runs.append([])
+                limit = start + most
+            runs[-1].append((start, size, top, left))
+            end = start + size
     return runs
+
+
+def _read_plain(
+    layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], samples: Array, out: Array
+) -> None:
+    """Only the wanted rows of blocks that lie one below another."""
+    (start, _, top, left), row_bytes = run[0], layout.row_bytes
+    rows = range(max(0, -top), min(len(run) * layout.block[0], out.shape[1] - top))
+    sizes = [block[1] for block in run]
+    if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < rows.stop * row_bytes:
+        raise _IrregularError
+    split, scratch = splitter(layout.samples), np.empty(SCRATCH_LENGTH, out.dtype)
+    step = max(1, _BATCH_BYTES // row_bytes)
+    for row in rows[::step]:
+        batch = _stored(file, start + row * row_bytes, min(step, rows.stop - row) * row_bytes)
+        split(batch.reshape(-1, row_bytes).view(out.dtype), top + row, left, samples, out, scratch)
+
+
+def _read_deflated(
+    layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], samples: Array, out: Array
+) -> None:
+    base = run[0][0]
+    stored = _stored(file, base, run[-1][0] + run[-1][1] - base)
+    shape = layout.block[0], layout.row_bytes // out.itemsize
+    block = np.ndarray(shape, out.dtype, _memory("block", layout.block_bytes).data)
+    done = decoder(layout.samples, layout.holds_differences)(
+        inflater(),
+        stored,
+        np.array(run, np.int64),
+        int(layout.blocks_across == 1),
+        block,
+        samples,
+        out,
+        np.empty(SCRATCH_LENGTH, out.dtype),
+    )
+    if done < len(run):
+        start, size, _, _ = run[done]
+        _check_intact(layout, stored[start - base :][:size].data)
+        raise _IrregularError
+
+
+def _stored(file: BinaryIO, start: int, size: int) -> Array:
+    content = _memory("stored", size)
+    file.seek(start)
+    if file.readinto(content.data) != size:  # type: ignore[attr-defined]
+        raise _IrregularError
+    return content
 
 
 def _check_intact(layout: TiffLayout, stored: memoryview) -> None:
@@ -258,9 +247,11 @@ def _check_intact(layout: TiffLayout, stored: memoryview) -> None:
         ) from error
 
 
-def _batch(size: int) -> Array:
-    """This thread's own, as fresh memory costs page faults."""
-    if len(getattr(_thread, "batch", ())) < size:
-        _thread.batch = np.empty(size, np.uint8)
-    batch: Array = _thread.batch[:size]
-    return batch
+def _memory(use: str, size: int) -> Array:
+    """This thread's own unless it is huge, as fresh memory costs page faults."""
+    if size > _MOST_KEPT_BYTES:
+        return np.empty(size, np.uint8)
+    kept: dict[str, Array] = vars(_thread)
+    if len(kept.get(use, ())) < size:
+        kept[use] = np.empty(size, np.uint8)
+    return kept[use][:size]

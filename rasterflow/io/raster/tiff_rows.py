@@ -9,9 +9,10 @@ import numpy as np
 
 from rasterflow.graph.kinds import Kernel
 from rasterflow.graph.storage import Array
-from rasterflow.kernel.native import Native, native_distinct
+from rasterflow.kernel.native import CACHE_LINE, Native, native_distinct
+from rasterflow.kernel.source import VECTOR, add_up_vector, call_c, prefetch
 
-_RUN = 256
+_RUN, _ROWS_AHEAD = 256, 4
 _WIDEST_SHUFFLE = 8  # samples; LLVM vectorises no wider interleaving
 SCRATCH_LENGTH = _RUN * _WIDEST_SHUFFLE
 
@@ -19,22 +20,56 @@ _Pair = tuple[int, int]
 
 
 @cache
-def splitter(stride: int, holds_differences: bool) -> Native:
-    """Takes blocks, how many lie side by side, and where the first one's corner falls in `out`."""
+def splitter(stride: int) -> Native:
+    """Takes rows of a block, and where their corner falls in `out`."""
+    return native_distinct(_splitting(stride, holds_differences=False))
+
+
+@cache
+def decoder(stride: int, holds_differences: bool) -> Native:
+    """Inflates each block into `rows`, and splits it. It returns how many blocks were sound.
+
+    `blocks` has their starts and sizes in the file, and their corners in `out`. `stored` begins
+    with the first. Only a strip may hold fewer rows than its layout says.
+    """
+    split = _splitting(stride, holds_differences=holds_differences)
+
+    def decode(
+        inflater: _Pair,
+        stored: Array,
+        blocks: Array,
+        are_strips: int,
+        rows: Array,
+        samples: Array,
+        out: Array,
+        scratch: Array,
+    ) -> int:
+        (function, state), row_bytes = inflater, rows.shape[1] * rows.itemsize
+        for number in range(len(blocks)):
+            block = blocks[number]
+            start, size, top, left = block[0] - blocks[0, 0], block[1], block[2], block[3]
+            filled = block[1:]  # in place of the size, which is done with
+            if call_c(function, (state, stored[start:], size, rows, len(rows) * row_bytes, filled)):
+                return number
+            needed = min(len(rows), out.shape[1] - top) if are_strips else len(rows)
+            if filled[0] < needed * row_bytes or filled[0] % row_bytes:
+                return number
+            split(rows, top, left, samples, out, scratch)
+        return len(blocks)
+
+    return native_distinct(decode)
+
+
+def _splitting(stride: int, *, holds_differences: bool) -> Kernel:
     is_narrow = 1 < stride <= _WIDEST_SHUFFLE
     copy = (_adding_up if holds_differences else _shuffling if is_narrow else _picking)(stride)
 
-    def split(
-        blocks: Array, across: int, corner: _Pair, samples: Array, out: Array, scratch: Array
-    ) -> None:
-        height, width = blocks.shape[1], blocks.shape[2] // stride
-        for number in range(len(blocks)):
-            top, left = corner[0] + number // across * height, corner[1] + number % across * width
-            rows = blocks[number, max(0, -top) : out.shape[1] - top]
-            span = max(0, -left), min(width, out.shape[2] - left)
-            copy(rows, span, samples, out, (max(0, top), max(0, left)), scratch)
+    def split(rows: Array, top: int, left: int, samples: Array, out: Array, scratch: Array) -> None:
+        span = max(0, -left), min(rows.shape[1] // stride, out.shape[2] - left)
+        wanted = rows[max(0, -top) : out.shape[1] - top]
+        copy(wanted, span, samples, out, (max(0, top), max(0, left)), scratch)
 
-    return native_distinct(split)
+    return split
 
 
 def _picking(stride: int) -> Kernel:
@@ -78,7 +113,14 @@ def _adding_up(stride: int) -> Kernel:
                     total += rows[row, column * stride + samples[band]]
                 source = rows[row, span[0] * stride + samples[band] :]
                 target = out[band, at[0] + row, at[1] :]
-                for column in range(np.uint64(span[1] - span[0])):
+                count = span[1] - span[0]
+                for byte in range(0, count * out.itemsize, CACHE_LINE):  # or the stores would wait
+                    prefetch(target, _ROWS_AHEAD * out.shape[2] * out.itemsize + byte)
+                in_vectors = count - count % VECTOR if stride == 1 else 0
+                for first in range(0, in_vectors, VECTOR):
+                    place = np.uint64(first)
+                    total = add_up_vector(source[place:], target[place:], total)
+                for column in range(np.uint64(in_vectors), np.uint64(count)):
                     total += source[column * np.uint64(stride)]
                     target[column] = total  # wraps, as the differences did
 

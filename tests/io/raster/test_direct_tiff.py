@@ -2,6 +2,8 @@
 
 import itertools
 import struct
+import threading
+import zlib
 from contextlib import closing
 from unittest.mock import patch
 
@@ -16,7 +18,7 @@ from rasterflow.api.encoding import DTYPES
 from rasterflow.graph.storage import Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
-from rasterflow.io.raster import geotiff_sink, tiff_reader
+from rasterflow.io.raster import geotiff_sink, inflater, tiff_reader
 from rasterflow.io.raster.source import RasterFile
 from rasterflow.io.raster.tiff_writer import TiffWriter
 from tests.helpers import north_up, write_raster
@@ -28,7 +30,6 @@ ENCODINGS = [("none", 1), ("deflate", 1), ("deflate", 2), ("deflate", 3), ("lzw"
 def small_files_go_direct(monkeypatch):
     monkeypatch.setattr(tiff_reader, "LEAST_FILE_BYTES", 0)
     monkeypatch.setattr(tiff_reader, "_BATCH_BYTES", 4096)
-    monkeypatch.setattr(tiff_reader, "_GROUP_BYTES", 16384)
     monkeypatch.setattr(geotiff_sink, "LEAST_DIRECT_BYTES", 0)
 
 
@@ -166,3 +167,33 @@ def test_a_stale_sidecar_does_not_say_how_blocks_are_stored(tmp_path):
         "</PAMDataset>"
     )
     assert reads_directly_what_gdal_reads(path, random)
+
+
+@pytest.fixture(params=["in the kernel", "through Python"])
+def either_inflater(request, monkeypatch):
+    monkeypatch.setattr(inflater, "_thread", threading.local())
+    if request.param == "through Python":
+        monkeypatch.setattr(inflater, "_library", lambda: None)
+
+
+@pytest.mark.usefixtures("either_inflater")
+def test_either_way_to_inflate_reads_what_gdal_reads_and_notices_damage(tmp_path):
+    random = np.random.default_rng(0)
+    pixels = random.integers(0, 4000, (50, 300), "uint16")
+    path = write_raster(tmp_path / "in.tif", pixels, compress="deflate", predictor=2, blockysize=7)
+    assert reads_directly_what_gdal_reads(path, random)
+    content = bytearray(path.read_bytes())
+    content[9000:9050] = bytes(50)
+    path.write_bytes(content)
+    with pytest.raises(rf.InputError, match="damaged"):
+        rf.open(path).read()
+
+
+@pytest.mark.parametrize("layout", [{"tile": (16, 16)}, {"rowsperstrip": 16}], ids=str)
+def test_a_sound_block_that_is_too_short_is_never_filled_with_the_one_before(tmp_path, layout):
+    blocks = [zlib.compress(np.ones((rows, 16), "uint16")) for rows in (16, 9, 16)]
+    options = {"shape": (48, 16), "dtype": "uint16", "compression": "zlib", "predictor": 2}
+    tifffile.imwrite(tmp_path / "in.tif", iter(blocks), **options, **layout)
+    source, out = RasterFile.open(str(tmp_path / "in.tif")), np.zeros((1, 16, 16), "uint16")
+    assert source.read_alone([0], Rect(32, 0, 48, 16), out)
+    assert not source.read_alone([0], Rect(16, 0, 32, 16), out)
