@@ -36,6 +36,9 @@ class Instance:
         self._frames = linked.frames.copy()
         self._planes = np.zeros((len(linked.program.planes), len(PlaneRow._fields)), np.int64)
         self._width = 0
+        self._tile: Rect | None = None
+        self._landings: dict[int, tuple[Rect, Array]] = {}
+        """What each read takes of its source, and where that goes: the same for every scene."""
         windows = (stage for stage in linked.program.stages if isinstance(stage, WindowStage))
         self._window_inputs = [p for stage in windows for p in stage.inputs if p.rows is None]
         self._scratch: dict[int, int] = {}  # addresses, by their places in the frames
@@ -62,8 +65,10 @@ class Instance:
         program, linked = self._linked.program, self._linked
         if tile.width > self._width:
             self._widen(tile.width)
-        for feed in program.reads:
-            self._attach(feed.planes, self._read(feed, tile.padded(feed.planes[0].halo)))
+        if tile != self._tile:
+            self._tile, self._landings = tile, {}
+        for number, feed in enumerate(program.reads):
+            self._read(number, feed, tile)
         for warp, warper in zip(program.warps, self._warpers, strict=True):
             wanted = tile.padded(warp.planes[0].halo)
             bands = [self._array(plane, wanted.shape) for plane in warp.planes]
@@ -85,18 +90,22 @@ class Instance:
             raise RuntimeError("a kernel raised an exception")
         return outputs
 
-    def _read(self, feed: ReadFeed, wanted: Rect) -> list[Array]:
-        inside = wanted & feed.extent
-        part = inside.shifted(-feed.extent.top, -feed.extent.left)
-        if inside == wanted and (views := self._readers.views(feed.source, feed.bands, part)):
-            return views
-        shape = (len(feed.planes), *wanted.shape)
-        pixels = self._array(feed.planes[0], shape)
-        if not inside.is_empty:  # kernels mask the rest
-            out = pixels[:, *inside.slices_in(wanted)]
-            halo = None if self._feeds_warp else feed.planes[0].halo
-            self._readers.read(feed.source, feed.bands, part, out, halo)
-        return list(pixels)
+    def _read(self, number: int, feed: ReadFeed, tile: Rect) -> None:
+        halo = feed.planes[0].halo
+        if number not in self._landings:
+            wanted = tile.padded(halo)
+            inside = wanted & feed.extent
+            part = inside.shifted(-feed.extent.top, -feed.extent.left)
+            if inside == wanted and (views := self._readers.views(feed.source, feed.bands, part)):
+                self._attach(feed.planes, views)
+                return
+            pixels = self._array(feed.planes[0], (len(feed.planes), *wanted.shape))
+            self._attach(feed.planes, list(pixels))
+            self._landings[number] = part, pixels[:, *inside.slices_in(wanted)]
+        part, out = self._landings[number]
+        if not part.is_empty:  # kernels mask the rest
+            reach = None if self._feeds_warp else halo
+            self._readers.read(feed.source, feed.bands, part, out, reach)
 
     def _array(self, plane: Plane, shape: tuple[int, ...]) -> Array:
         key = "plane", self._linked.plane_numbers[plane]

@@ -22,6 +22,9 @@ Decode = Callable[[Sequence[int], Rect, Deliver], None]
 LOOK_BACK = 512
 """How many rows reads can go back up, as one tile of a pass may need several of a series."""
 _NOTHING = Rect(0, 0, 0, 0)
+_REMEMBERED = 256  # pairs of rectangles, as every scene of a tile meets the same few
+
+_Slices = tuple[slice, slice]
 
 
 class _Kept(NamedTuple):
@@ -79,7 +82,7 @@ class Leftovers:
         for area, earlier in zip(areas, held, strict=True):
             with self._lock:
                 block = self._blocks.get(area, earlier)
-                if block and (block.spent & area & rect).is_empty:
+                if block and not _shared(block.spent & area, rect):
                     waited_for.append(block)
                     continue
                 block = _Block(spent, Future())
@@ -106,9 +109,8 @@ class Leftovers:
         def deliver(bands: Sequence[int], part: Rect, pixels: Array) -> None:
             copy(bands, part, pixels)
             positions = {band: at for at, band in enumerate(bands)}
-            for rest in part.without(block.spent):
-                piece = self._room.keep(pixels[:, *rest.slices_in(part)])
-                kept.append(_Kept(rest, positions, piece))
+            for rest, (rows, columns) in _rest(part, block.spent):
+                kept.append(_Kept(rest, positions, self._room.keep(pixels[:, rows, columns])))
 
         try:
             decode(self._bands, area, deliver)
@@ -129,18 +131,28 @@ class Leftovers:
 def _copy(
     bands: Sequence[int], rect: Rect, out: Array, given: Sequence[int], area: Rect, pixels: Array
 ) -> None:
-    part = area & rect
-    if not part.is_empty:
-        here, there = part.slices_in(area), part.slices_in(rect)
+    if shared := _shared(area, rect):
+        here, there = shared
         for band, plane in zip(bands, out, strict=True):
             if band in given:
                 plane[there] = pixels[given.index(band)][here]
 
 
 def _copy_kept(kept: _Kept, bands: Sequence[int], rect: Rect, out: Array) -> None:
-    part = kept.area & rect
-    if not part.is_empty:
-        (rows, columns), there = part.slices_in(kept.area), part.slices_in(rect)
+    if shared := _shared(kept.area, rect):
+        (rows, columns), there = shared
         for band, plane in zip(bands, out, strict=True):
             if band in kept.positions:
                 plane[there] = kept.piece.rows(kept.positions[band], rows)[:, columns]
+
+
+@functools.lru_cache(_REMEMBERED)
+def _shared(first: Rect, second: Rect) -> tuple[_Slices, _Slices] | None:
+    """Where each has the pixels of both."""
+    part = first & second
+    return None if part.is_empty else (part.slices_in(first), part.slices_in(second))
+
+
+@functools.lru_cache(_REMEMBERED)
+def _rest(area: Rect, spent: Rect) -> list[tuple[Rect, _Slices]]:
+    return [(rest, rest.slices_in(area)) for rest in area.without(spent)]

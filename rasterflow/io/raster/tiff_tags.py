@@ -6,8 +6,9 @@ would tell, but importing it would slow the start of every large job.
 
 import struct
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
 _OUR_BYTE_ORDER = {"little": b"II", "big": b"MM"}[sys.byteorder]
@@ -88,6 +89,10 @@ class _Entry(NamedTuple):
         return listed._replace(values=listed.read(file, 0, self.length)) if is_short else listed
 
 
+_Directory = Mapping[int, _Entry]
+"""By tag."""
+
+
 def read_tags(path: str) -> TiffTags | None:
     """None unless the file is a well-formed TIFF in this machine's byte order."""
     try:
@@ -106,7 +111,7 @@ def tags_of_images(file: BinaryIO) -> list[TiffTags]:
     return found
 
 
-def _tags(file: BinaryIO, entries: dict[int, _Entry]) -> TiffTags:
+def _tags(file: BinaryIO, entries: _Directory) -> TiffTags:
     offsets, sizes = _OF_BLOCKS[2:] if _TILE_OFFSETS in entries else _OF_BLOCKS[:2]
     found = {
         _NAMES[tag]: struct.unpack_from(_CODES_BY_TYPE[each.kind], each.content(file))[0]
@@ -130,31 +135,36 @@ def all_but_pixels(path: str) -> tuple[tuple[int, int, bytes], ...] | None:
         return None
 
 
-def _directories(file: BinaryIO) -> Iterator[dict[int, _Entry]]:
+def _directories(file: BinaryIO) -> Iterator[_Directory]:
     if file.read(2) != _OUR_BYTE_ORDER:
         raise ValueError("not a TIFF in this machine's byte order")
     count_code, offset_code = _CODES_BY_VERSION[_number(file, "H")]
     width = struct.calcsize(offset_code)
-    layout = struct.Struct(f"=HH{offset_code}{width}s")
     file.seek(width)
     start = _number(file, offset_code)
     for _ in range(_MOST_IMAGES):
         file.seek(start)
-        content = file.read(min(_number(file, count_code), _MOST_TAGS) * layout.size)
-        place = start + struct.calcsize(count_code) - width
-        start = _number(file, offset_code)
-        entries: dict[int, _Entry] = {}
-        for tag, kind, length, value in layout.iter_unpack(content):
-            place += layout.size
-            if (size := length * _BYTES_BY_TYPE[kind]) <= width:
-                entries.setdefault(tag, _Entry(kind, length, place, value[:size]))
-            else:
-                elsewhere = int.from_bytes(value, sys.byteorder)
-                entries.setdefault(tag, _Entry(kind, length, elsewhere, None))
-        yield entries
-        if not start:
+        content = file.read(min(_number(file, count_code), _MOST_TAGS) * (4 + 2 * width))
+        following = _number(file, offset_code)
+        yield _directory(content, start + struct.calcsize(count_code), offset_code)
+        if not (start := following):
             return
     raise ValueError("too many images")
+
+
+@lru_cache(_MOST_IMAGES)
+def _directory(content: bytes, start: int, offset_code: str) -> _Directory:
+    """Remembered, as the files of a series have the very same bytes here."""
+    width = struct.calcsize(offset_code)
+    layout = struct.Struct(f"=HH{offset_code}{width}s")
+    entries: dict[int, _Entry] = {}
+    for number, (tag, kind, length, value) in enumerate(layout.iter_unpack(content), 1):
+        if (size := length * _BYTES_BY_TYPE[kind]) <= width:
+            entry = _Entry(kind, length, start + number * layout.size - width, value[:size])
+        else:
+            entry = _Entry(kind, length, int.from_bytes(value, sys.byteorder), None)
+        entries.setdefault(tag, entry)
+    return entries
 
 
 def _number(file: BinaryIO, code: str) -> int:
