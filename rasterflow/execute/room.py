@@ -15,6 +15,7 @@ from rasterflow.plan.tiling import Resources
 
 _SEGMENT_BYTES = 32 << 20  # of a file, which is freed with the last piece in it
 _POLL_SECONDS = 0.1
+_SPARE = 16  # a part in this many, so that a slightly larger tile needs no fresh pages
 
 
 class Piece:
@@ -104,6 +105,8 @@ class Room:
                     return self._idle.pop(number)
             while size > self._free:
                 self._free += len(self._idle.pop())
+            if not is_outer:  # whose inner series need the rest
+                size = min(self._free, size + size // _SPARE)
             self._free -= size
         return aligned_bytes(size)
 
