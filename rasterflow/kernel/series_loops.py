@@ -114,23 +114,15 @@ def _by_value(kernel: Kernel) -> Native:
     ) -> None:
         nodata, gap = marks[0][0], marks[1][0]
         (keys, counts, is_in_place, line), lanes, out, scratch = work
-        highest = keys[len(days), 0]
         for first in range(0, results.shape[1], LANES):
             if stop[0]:
                 return
             width = min(LANES, results.shape[1] - first)
-            _fill(counts, 0)
-            for date in range(len(days)):
-                row, lane_row = stack[0, date, start + first :], keys[date]
-                for lane in range(width):
-                    is_valid = _is_valid(row[lane], nodata)
-                    lane_row[lane] = row[lane] if is_valid else highest
-                    counts[lane] += is_valid
-            _sort_columns(keys[: len(days)])
+            rows = _gather(stack[0], start + first, width, nodata, keys, counts)
+            _sort_columns(keys[:rows], stack[0], start + first + LANES)
             if not is_in_place:
                 _scale(keys, counts, line, lanes)
             for lane in range(width):
-                _fetch_ahead(stack, start + first + lane)
                 _fill(out, gap)
                 if counts[lane]:
                     kernel(days[:0], lanes[: counts[lane], lane], out, scratch, *parameters)
@@ -178,6 +170,21 @@ def _copy(source: Array, target: Array) -> None:
         target[at] = source[at]
 
 
+def _gather(stack: Array, first: int, width: int, nodata: Any, keys: Array, counts: Array) -> int:
+    """Fills a row of `keys` for each date on which any of these pixels is valid. Says how many."""
+    rows, highest = 0, keys[len(stack), 0]
+    _fill(counts, 0)
+    for date in range(len(stack)):
+        values, row, has_any = stack[date, first:], keys[rows], False
+        for lane in range(width):
+            is_valid = _is_valid(values[lane], nodata)
+            row[lane] = values[lane] if is_valid else highest
+            counts[lane] += is_valid
+            has_any |= is_valid
+        rows += has_any
+    return rows
+
+
 def _scale(keys: Array, counts: Array, line: tuple[float, float], lanes: Array) -> None:
     """The values that sorted numbers stand for, as far down as any lane has them."""
     most = 0
@@ -194,19 +201,30 @@ def _hand_over(out: Array, results: Array, pixel: int) -> None:
         results[at, pixel] = out[at]
 
 
-def _sort_columns(lanes: Array) -> None:
-    """Batcher's merge exchange (Knuth, algorithm 5.2.2M). No comparison depends on the values."""
-    count, half = len(lanes), 1
+def _sort_columns(lanes: Array, stack: Array, following: int) -> None:
+    """Batcher's merge exchange (Knuth, algorithm 5.2.2M). No comparison depends on the values.
+
+    Each step also starts to fetch its share of the `following` pixels, which hides the wait.
+    """
+    count, half, levels = len(lanes), 1, 1
     while 2 * half < count:
-        half *= 2
-    bit = half
+        half, levels = 2 * half, levels + 1
+    bit, step, steps = half, 0, levels * (levels + 1) // 2
     while bit:
         span, wanted, distance = half, 0, bit
         while True:
+            _fetch_lanes(stack, range(step, len(stack), steps), following)
             for block in range(wanted, count - distance, 2 * bit):
                 for row in range(block, min(block + bit, count - distance)):
                     order_lanes(lanes[np.uint64(row)], lanes[np.uint64(row + distance)])
+            step += 1
             if span == bit:
                 break
             span, wanted, distance = span // 2, bit, span - bit
         bit //= 2
+
+
+def _fetch_lanes(stack: Array, dates: range, first: int) -> None:
+    for date in dates:
+        for line in range(LANES * stack.itemsize // CACHE_LINE):
+            prefetch(stack[date], first * stack.itemsize + line * CACHE_LINE)
