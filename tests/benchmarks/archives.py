@@ -48,6 +48,25 @@ def stacks(folder, count, size):
     return str(archive / "*.tif")
 
 
+def sentinel2(folder, count, size):
+    """A folder of the same scenes as Sentinel-2's COGs: four bands, and SCL at half their size."""
+    archive = folder / f"sentinel2_{count}_{size}"
+    if not archive.exists():
+        draft = archive.with_suffix(".draft")
+        draft.mkdir(parents=True, exist_ok=True)
+        cog = {"driver": "COG", "blocksize": 512, "level": 1, "nodata": 0, **_DEFLATE}
+        for date, bands in _scenes(count, size):
+            for code, band in zip(("B02", "B03", "B04", "B08"), bands, strict=False):
+                stored = np.where(band, (band * GAIN + OFFSET + 0.1) * 1e4, 0).astype("uint16")
+                write_raster(draft / f"{date}_{code}.tif", stored, **cog)
+            quality = bands[-1, ::2, ::2]
+            classes = np.select([quality == each for each in (_CLEAR, _CLOUD, _SHADOW)], [4, 9, 3])
+            place = {"transform": north_up(20), "resampling": "nearest"}
+            write_raster(draft / f"{date}_SCL.tif", classes.astype("uint8"), **place, **cog)
+        draft.replace(archive)
+    return archive
+
+
 def mosaic_tiles(folder, count, size=256):
     """A pattern for tiles of one band that fill a square, row by row."""
     archive = folder / f"tiles_{count}_{size}"
