@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,7 +12,7 @@ from rasterflow.execute.coordinates import Locator, span_of
 from rasterflow.execute.seams import Seam
 from rasterflow.graph.scalars import Values
 from rasterflow.graph.storage import Array
-from rasterflow.grid.rect import Rect
+from rasterflow.grid.rect import ON_THE_EDGE, Rect
 from rasterflow.kernel import samplers
 from rasterflow.kernel.samplers import Cells, Origin
 from rasterflow.plan.program import WarpFeed
@@ -33,11 +34,15 @@ class Warper:
     ) -> None:
         self._feed = feed
         self._compute_source = compute_source
-        self._locator = _locator(feed, values)
+        self._values = values
         self._takes_corners = feed.op.method in ("average", "mode", "sum")
         self._seam = Seam(feed.program.grid)
-        self._crop = feed.op.crop
+        self._crop, self._enlargement = feed.op.crop, feed.op.enlargement
         self._scratch = scratch
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return _locator(self._feed, self._values)
 
     def fill(self, rect: Rect, bands: Sequence[Array]) -> None:
         """`rect` is on the program's grid. What lies beyond the warp's own is left alone."""
@@ -55,6 +60,8 @@ class Warper:
                 for source, out in zip(sources, outs, strict=True):
                     out[:] = source
                 continue
+            if self._has_enlarged(own, outs):
+                continue
             xs, ys, window = self._source_of(own)
             if window is None:
                 pending += _halves(part)
@@ -65,6 +72,19 @@ class Warper:
                 pending += _halves(part)
             else:
                 self._sample(window, xs, ys, outs)
+
+    def _has_enlarged(self, part: Rect, outs: Sequence[Array]) -> bool:
+        """Repeats rows and columns, which needs no place for each pixel, if that will do."""
+        if not (to_source := self._enlargement):
+            return False
+        rows = _pixels_under(range(part.top, part.bottom), to_source.e, to_source.f)
+        columns = _pixels_under(range(part.left, part.right), to_source.a, to_source.c)
+        window = Rect(int(rows[0]), int(columns[0]), int(rows[-1]) + 1, int(columns[-1]) + 1)
+        if not self._feed.program.grid.rect.covers(window):
+            return False
+        for source, out in zip(self._compute_source(window), outs, strict=True):
+            out[:] = source.take(columns - window.left, 1).take(rows - window.top, 0)
+        return True
 
     def _array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         return self._scratch.array((name, dtype), shape, dtype)
@@ -174,6 +194,11 @@ class SourceWindows:
 def _locator(feed: WarpFeed, values: Values) -> Locator:
     parameters = [values[parameter] for parameter in feed.nodes[0].parameters]
     return Locator(feed.op.transforms, parameters, never_repeats=feed.op.method == "sum")
+
+
+def _pixels_under(pixels: range, scale: float, offset: float) -> Array:
+    centres = np.arange(pixels.start, pixels.stop) + 0.5
+    return np.floor(centres * scale + offset + ON_THE_EDGE).astype(np.intp)
 
 
 def _halves(rect: Rect) -> list[Rect]:

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from affine import Affine
+
 from rasterflow.graph.kinds import WarpMethod
 from rasterflow.graph.node import Node, Op
 from rasterflow.graph.types import PixelType
 from rasterflow.grid.geometry import PointMap, pixels_per_pixel, point_map, wrapped_placement
 from rasterflow.grid.grid import Grid
-from rasterflow.grid.longitude import is_closed
+from rasterflow.grid.longitude import is_closed, turn_of
 from rasterflow.grid.rect import Rect
 
 _BY_ORDER: tuple[WarpMethod, ...] = ("nearest", "bilinear", "cubic")
@@ -48,6 +50,19 @@ class Sample(Op):
         if place and is_closed(transform.end):
             held = held._replace(left=place.left, right=place.right)
         return place if place and held.covers(place) else None
+
+    @property
+    def enlargement(self) -> Affine | None:
+        """To the source's pixels, if the result only repeats its rows and its columns."""
+        transform, *others = self.transforms
+        start, end = transform.start, transform.end
+        if self.method != "nearest" or others or transform.locate is not point_map:
+            return None
+        if start.crs != end.crs or start.control or end.control or turn_of(end, start):
+            return None
+        to_source = ~end.transform @ start.transform
+        is_upright = to_source.b == to_source.d == 0
+        return to_source if is_upright and 0 < to_source.a <= 1 and 0 < to_source.e <= 1 else None
 
 
 def sampled(
