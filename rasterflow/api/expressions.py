@@ -18,6 +18,7 @@ from rasterflow.graph.lifting import as_stack
 from rasterflow.graph.node import walk
 from rasterflow.graph.weights import is_flat, plane_of
 from rasterflow.io.memory.arrays import ArraySource
+from rasterflow.io.opening import open_inputs_ahead
 from rasterflow.language.evaluator import evaluate
 from rasterflow.language.items import with_items_settled
 from rasterflow.language.parser import parse
@@ -91,6 +92,7 @@ class Expression:
         return f"<rasterflow.Expression {self.text!r}>"
 
     def _build(self, given: Mapping[str, object]) -> Any:
+        open_inputs_ahead(given.values())
         values = {name: _input(name, value) for name, value in given.items()}
         result = with_items_settled(self._evaluated, values)
         arguments = {name: argument_of(given[name], value) for name, value in values.items()}

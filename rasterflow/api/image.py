@@ -31,6 +31,7 @@ from rasterflow.graph.bands import Band, Bands, Selector
 from rasterflow.graph.discovery import import_built_in_variants
 from rasterflow.graph.lifting import is_lifted
 from rasterflow.graph.names import display_names, words_of
+from rasterflow.graph.overviews import scenes_at_overview
 from rasterflow.graph.registry import OPERATORS, Operator, already_declared
 from rasterflow.graph.symbols import USE_SYMBOLS, Operand, lookup_symbol
 from rasterflow.graph.weights import FlatArray, is_flat
@@ -38,6 +39,7 @@ from rasterflow.grid.grid import Grid
 from rasterflow.io.bound_tables import open_table
 from rasterflow.io.collections import is_collection, open_collection, open_scenes
 from rasterflow.io.opening import is_image, open_image, selector_words
+from rasterflow.io.selectors import Selectors
 from rasterflow.io.tables.values import is_table
 from rasterflow.limits import DEFAULT_LIMITS, Limits
 from rasterflow.notices import notice
@@ -163,19 +165,25 @@ class Collection(LazyScenes, Operand, CollectionMethods):
 
     What takes an image applies to each scene, as in `scenes.nir - scenes.red`.
     `source` is a glob, a STAC file, or any number of images or STAC items. Dates are taken from
-    items, products or file names, unless they are given.
+    items, products or file names, unless they are given. `overview_level` is as for `open`.
     """
 
     _value: collection.Collection
     _is_formula = False
 
-    def __init__(self, source: Any, *, dates: Sequence[Any] | None = None) -> None:
+    def __init__(
+        self, source: Any, *, dates: Sequence[Any] | None = None, overview_level: int | None = None
+    ) -> None:
         held = value_of(source) if isinstance(source, Collection) else source
         is_ready = dates is None and is_lifted(held)  # and keeps its order
-        super().__init__(held if is_ready else open_collection(held, dates))
-        self._origin = Origin(
-            location=argument_of(source, None).location if dates is None else None
-        )
+        scenes: Any = held if is_ready else open_collection(held, dates)
+        location = argument_of(source, None).location if dates is None else None
+        if overview_level is not None:
+            words = selector_words(location, None, None, overview_level)
+            scenes = scenes_at_overview(scenes, Selectors.of(words).overview_level or 0)
+            location = location and location._replace(band_names=words)
+        super().__init__(scenes)
+        self._origin = Origin(location=location)
 
     @property
     def dates(self) -> list[datetime.date | None]:
@@ -297,13 +305,15 @@ def open(  # noqa: A001
     *,
     bands: str | Sequence[str] | Mapping[str, str] | None = None,
     metadata: str | os.PathLike[str] | None = None,
+    overview_level: int | None = None,
 ) -> Image:
     """An image from a path or URL, a STAC item, a rasterio dataset, an array or a DataArray.
 
     A list of these is stacked. `bands` names the bands in order, or as `{"nir": "SR_B5"}`.
-    `metadata` is the metadata file of the product that a plain stack came from. Reads no pixel.
+    `metadata` is the metadata file of the product that a plain stack came from.
+    `overview_level` opens one of the files' overviews, from 0 as in rasterio. Reads no pixel.
     """
-    bands = selector_words(source, bands, metadata)
+    bands = selector_words(source, bands, metadata, overview_level)
     held = open_image(source, bands)
     location = argument_of(source, held).location
     if location and bands:

@@ -27,6 +27,7 @@ from rasterflow.io.opening import locate
 from rasterflow.io.output_formats import check_suffix, is_cube
 from rasterflow.io.output_names import check_no_field, scene_files
 from rasterflow.io.staging import Staging
+from rasterflow.limits import metered
 
 RESULT = "the result"
 
@@ -59,7 +60,13 @@ class Lazy:
         settings = self._settings(options, WriteOptions)
         check_unchanged(self._versions)
         result, as_cubes = as_observed(self._result), is_cube(target)
-        job = Job({RESULT: result}, settings, {RESULT: encoding}, as_cubes=as_cubes)
+        look = _quick_look(result, settings) if target.suffix.lower() == ".png" else None
+        job = Job(
+            {RESULT: result if look is None else look},
+            settings,
+            {RESULT: encoding},
+            as_cubes=as_cubes,
+        )
         folder, names = target.parent, [target.name]
         if job.collections and not as_cubes:
             folder, names = scene_files(os.fspath(path), list(job.collections[RESULT].values()))
@@ -73,6 +80,7 @@ class Lazy:
         overwrite = get("overwrite", False)
         with Staging(folder, names, inputs, overwrite=overwrite) as staging:
             provenance = record(origin, options, settings)
+            provenance |= {} if look is None else {"from_overviews": True}
             if as_cubes:
                 write_cube(job, target, staging, provenance)
             elif job.images:
@@ -160,6 +168,13 @@ class LazyScenes(LazyValue):
     def _require_pixels(self) -> None:
         if not has_pixels(self._value):
             raise ArgumentError("These scenes are numbers.", "Get their table with compute().")
+
+
+def _quick_look(result: object, settings: Settings) -> object | None:
+    from rasterflow.api.previews import quick_look
+
+    with metered(settings.limits, planning=True):
+        return quick_look(result, settings.alignment)
 
 
 def argument_of(given: object, value: object) -> Argument:

@@ -39,6 +39,8 @@ class Scene(NamedTuple):
     """A GeoJSON geometry in degrees, if that is known without opening it."""
     period_of: Callable[[datetime.date], datetime.date] | None = None
     """Set in a climatology. It takes any date to that of the scene which stands for it."""
+    open_ahead: Callable[[], None] | None = None
+    """Starts to fetch what `image` would wait for."""
 
     @property
     def moment(self) -> datetime.datetime | None:
@@ -46,7 +48,7 @@ class Scene(NamedTuple):
         return datetime.datetime.combine(self.date, self.time, datetime.UTC) if self.date else None
 
     def with_image(self, image: Bands) -> "Scene":
-        return self._replace(image=partial(Bands.of, image))
+        return self._replace(image=partial(Bands.of, image), open_ahead=None)
 
 
 class Collection:
@@ -60,7 +62,14 @@ class Collection:
 
     def map_scenes(self, function: Callable[[Scene], object]) -> "Collection":
         """The same scenes, with the images that a function gives for them."""
+        self.open_ahead()
         return self.with_images(self.for_each(function))
+
+    def open_ahead(self) -> None:
+        """All the scenes are about to be opened, so those on a server need not wait in turn."""
+        for scene in self.scenes:
+            if scene.open_ahead:
+                scene.open_ahead()
 
     def for_each(self, function: Callable[[Scene], object]) -> list[object]:
         """What a function gives for each scene, in order."""

@@ -109,6 +109,7 @@ def series(
     moments = (granules[0].moment for granules in observations)
     days = tuple(days_of(moment) if moment else math.nan for moment in moments)
     timeline = Timeline(days, tuple(map(len, observations)))
+    scenes.open_ahead()
     with collecting():  # so that what holds for every scene is said once
         granules = itertools.chain(*observations)
         images = matched_bands([scene.image() for scene in granules], scenes.scenes)

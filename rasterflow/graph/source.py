@@ -5,6 +5,7 @@ from datetime import datetime
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
+from rasterflow.errors import InputError
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.graph.types import PixelType
 from rasterflow.grid.grid import Grid
@@ -61,6 +62,15 @@ class Source:
     """`gcps` and `rpcs`, as rasterio gives them. They hold for any result on the same grid."""
     time_steps: Sequence[TimeStep] = ()
     """One for each band, if it has a time axis."""
+
+    overview_factors: Sequence[int] = ()
+    """How many times smaller each of its overviews is along a side, by level."""
+
+    def overview(self, level: int) -> "Source":
+        """The same bands on a coarser grid. Level 0 is the first, and usually half the size."""
+        raise InputError(
+            f"{self.label} has no overview of level {level}.", "Only raster files have any."
+        )
 
     def view(self, band: int, rect: Rect) -> Array | None:  # noqa: ARG002
         """The pixels without a copy, if they are in memory as a kernel needs them."""

@@ -14,7 +14,8 @@ from rasterflow.graph.bands import Band, Bands
 from rasterflow.graph.source import Source, TimeStep
 from rasterflow.io.gdal import is_gdal_name, missing_file, open_input, public_name
 from rasterflow.io.raster.archives import inside_archive
-from rasterflow.io.raster.source import RasterFile, library_lock
+from rasterflow.io.raster.gdal_reader import library_lock
+from rasterflow.io.raster.source import RasterFile
 from rasterflow.io.staging import ZARR_HEADERS, ZARR_SUFFIX
 from rasterflow.io.stored_numbers import bands_of
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,16 @@ from rasterio.io import DatasetReaderBase
 
 from rasterflow.errors import ArgumentError, InputError
 from rasterflow.graph.bands import Bands
+from rasterflow.graph.overviews import at_overview
 from rasterflow.graph.quality_bands import with_quality
 from rasterflow.io.cubes import image_of, is_dataset, variables_of
-from rasterflow.io.gdal import is_gdal_name
+from rasterflow.io.gdal import is_gdal_name, is_remote, public_name
 from rasterflow.io.locations import METADATA_OPTION, Location, as_path, parse_location
 from rasterflow.io.memory.arrays import ArraySource
 from rasterflow.io.products.product import describe_product, descriptions_of_file, is_product
 from rasterflow.io.products.stac_documents import is_stac_file, is_stac_object
-from rasterflow.io.raster.source import RasterFile, dataset_source
-from rasterflow.io.selectors import Selectors
+from rasterflow.io.raster.source import RasterFile, dataset_source, open_ahead
+from rasterflow.io.selectors import OVERVIEW_LEVEL, Selectors
 from rasterflow.io.stored_numbers import bands_of
 from rasterflow.io.vector.formats import is_vector
 from rasterflow.notices import notice
@@ -52,7 +53,10 @@ def locate(value: object) -> Location | None:
 
 
 def selector_words(
-    source: object, bands: str | Sequence[str] | Mapping[str, str] | None, metadata: object
+    source: object,
+    bands: str | Sequence[str] | Mapping[str, str] | None,
+    metadata: object,
+    overview_level: object = None,
 ) -> list[str]:
     """What would follow a `#`, from Python's arguments and from the source's own text."""
     if isinstance(bands, Mapping):
@@ -62,10 +66,13 @@ def selector_words(
         raise ArgumentError("`bands` gives each band a name.", "To select some, write x[[0, 2]].")
     own = (location.band_names if (location := locate(source)) else None) or []
     attached = [word for word in own if word.startswith(METADATA_OPTION)]
-    words = words or [word for word in own if word not in attached]
+    level = [word for word in own if word.partition("=")[0].strip() == OVERVIEW_LEVEL]
+    words = words or [word for word in own if word not in (*level, *attached)]
+    if overview_level is not None:
+        level = [f"{OVERVIEW_LEVEL}={overview_level}"]
     if metadata is not None:
         attached = [METADATA_OPTION + os.path.abspath(as_path(metadata))]
-    return words + attached
+    return words + level + attached
 
 
 def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
@@ -85,6 +92,7 @@ def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
         selectors = selectors._replace(names=() if picked else selectors.names)
     elif files:
         count = len(selectors.names) if len(files) == 1 else None
+        open_inputs_ahead(files)
         image = Bands.of([_open_file(file, count or None) for file in files])
     else:
         image = _open_object(value, len(selectors.names) or None)
@@ -92,13 +100,23 @@ def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
 
 
 def selected(image: Bands, selectors: Selectors) -> Bands:
-    """The image with the names and the metadata that it was given."""
+    """The image with the names, the metadata and the resolution that it was given."""
     image = selectors.named(image)
     if selectors.metadata is None:
-        return with_quality(image)
-    from rasterflow.io.products.attaching import attach
+        image = with_quality(image)
+    else:
+        from rasterflow.io.products.attaching import attach
 
-    return attach(image, selectors.metadata)
+        image = attach(image, selectors.metadata)
+    level = selectors.overview_level
+    return image if level is None else at_overview(image, level)
+
+
+def open_inputs_ahead(values: Iterable[object]) -> None:
+    """Fetch the headers of the GeoTIFFs among them all at once."""
+    texts = (value for value in values if isinstance(value, str) and is_remote(value))
+    files = (file for text in texts for file in parse_location(text).files)
+    open_ahead(file for file in files if public_name(file).lower().endswith((".tif", ".tiff")))
 
 
 def _open_vector(name: str, fields: list[str] | None) -> Bands:

@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 from collections import ChainMap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from rasterflow.io.products.product import describe_named, describe_product, is_
 from rasterflow.io.products.stac_documents import is_stac_file, is_stac_object, items_in
 from rasterflow.io.products.stac_items import StacScene
 from rasterflow.io.raster.scene_tags import WrittenProperties
+from rasterflow.io.raster.source import open_ahead
 from rasterflow.io.scene_dates import FileDate, date_files, notice_doubtful_dates
 from rasterflow.io.selectors import Selectors
 from rasterflow.notices import notice
@@ -41,6 +42,7 @@ def of_items(sources: Sequence[object], selectors: Selectors) -> list[Scene]:
         for message in item.notices:
             notice(message)
         scene = _scene(item.label, functools.partial(opened, item), item.moment, "the item")
+        scene = _fetching(scene, functools.partial(item.files_to_open, selectors.names))
         scenes.append(scene._replace(properties=item.properties, footprint=item.footprint))
     return scenes
 
@@ -113,6 +115,14 @@ def _scene(label: str, opener: Callable[[], Bands], moment: datetime | None, ori
     return scene._replace(date=moment.date(), time=moment.time()) if moment else scene
 
 
+def _fetching(scene: Scene, files: Callable[[], Iterable[str]]) -> Scene:
+    """One from `_scene`, with the files that opening it will need."""
+    opener: Any = scene.image
+    return scene._replace(
+        open_ahead=lambda: open_ahead(() if opener.cache_info().currsize else files())
+    )
+
+
 def _opened(file: str, selectors: Selectors, product: Description | None) -> Bands:
     if product:
         return selected(assemble(product), selectors)
@@ -157,6 +167,7 @@ def _dated_files(
         scene = _scene(
             public_name(file), functools.partial(opener, product), date.moment, date.origin
         )
+        scene = _fetching(scene, [file].copy)
         stated: Any = product.properties if product else written
         properties = ChainMap(stated, _named_properties(file))
         scenes.append(scene._replace(properties=properties, files=[file]))
@@ -245,7 +256,7 @@ def _stacked(group: BandGroup, selectors: Selectors) -> Scene:
         return selected(image.named(list(group.files)) if is_unnamed else image, selectors)
 
     label = public_name(next(iter(group.files.values())))
-    scene = _scene(label, opened, group.date.moment, group.date.origin)
+    scene = _fetching(_scene(label, opened, group.date.moment, group.date.origin), files.copy)
     return scene._replace(properties=_named_properties(label), files=files)
 
 

@@ -1,4 +1,4 @@
-"""What follows the `#` of an input: names for its bands, its metadata file, its order of dates."""
+"""What follows the `#` of an input: band names, a metadata file, an order of dates, an overview."""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -8,6 +8,8 @@ from rasterflow.errors import ArgumentError, BandError, comma_list
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.names import find_band
 from rasterflow.io.locations import METADATA_OPTION
+
+OVERVIEW_LEVEL = "overview_level"
 
 _DATE_ORDERS = ("day_first", "month_first")
 
@@ -19,6 +21,7 @@ class Selectors(NamedTuple):
     """Each new name, with the band that gets it."""
     metadata: str | None = None
     date_order: Literal["day_first", "month_first"] | None = None
+    overview_level: int | None = None
 
     @classmethod
     def of(cls, words: Sequence[str] | None) -> "Selectors":
@@ -29,6 +32,8 @@ class Selectors(NamedTuple):
                 found = found._replace(metadata=word.removeprefix(METADATA_OPTION))
             elif key == "dates" and equals:
                 found = found._replace(date_order=_date_order(value))
+            elif key == OVERVIEW_LEVEL and equals:
+                found = found._replace(overview_level=_level(value))
             elif key and value:
                 found = found._replace(renames={**found.renames, key: value})
             else:
@@ -48,6 +53,15 @@ def _date_order(value: str) -> Literal["day_first", "month_first"]:
     if value not in _DATE_ORDERS:
         raise ArgumentError(f"dates cannot be {value!r}.", f"Choose {comma_list(_DATE_ORDERS)}.")
     return "day_first" if value == "day_first" else "month_first"
+
+
+def _level(value: str) -> int:
+    if not (value.isascii() and value.isdigit() and len(value) < 4):
+        raise ArgumentError(
+            f"{OVERVIEW_LEVEL} cannot be {value!r:.40}.",
+            "Give 0 for the first overview, 1 for the next. Leave it out for the full resolution.",
+        )
+    return int(value)
 
 
 def _in_order(image: Bands, names: Sequence[str]) -> Bands:

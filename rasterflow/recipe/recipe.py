@@ -1,7 +1,8 @@
 """Recipes as Python programs hold them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -26,6 +27,7 @@ from rasterflow.io.staging import Staging
 from rasterflow.language.scope import Absent
 from rasterflow.limits import DEFAULT_LIMITS, Limits, metered
 from rasterflow.notices import collecting, notice
+from rasterflow.plan.common_grid import Alignment
 from rasterflow.recipe.binding import bind
 from rasterflow.recipe.declarations import Input
 from rasterflow.recipe.definition import Definition, load_definition, named_path
@@ -34,6 +36,9 @@ from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_re
 from rasterflow.report.gather import choose_subjects, wanted_for
 
 _REPORT_NAME = "report.html"
+
+_Extras = Callable[[Mapping[str, object], Alignment], Mapping[str, object]]
+"""Gives more results for a job, from those that it has."""
 
 
 class Recipe:
@@ -116,12 +121,12 @@ class BoundRecipe:
 
     def explain(self, *, graphviz: bool = False, **options: Unpack[Options]) -> str:
         """The plan in words, or in Graphviz's language. Reads no pixel."""
-        return self._job(self._merged(options), {}).explain(graphviz=graphviz)
+        return self._job(self._merged(options)).explain(graphviz=graphviz)
 
     def compute(self, **options: Unpack[Options]) -> dict[str, Any]:
         """Every output in memory: images and collections as masked arrays, the rest as they are."""
         with collecting():
-            return self._heeded(self._job(self._merged(options), {}, in_memory=True).compute())
+            return self._heeded(self._job(self._merged(options), in_memory=True).compute())
 
     def write(
         self,
@@ -134,7 +139,7 @@ class BoundRecipe:
         folder, recipe, values = as_path(folder), self._definition, self._binding.values
         merged = self._merged(options)
         subjects = choose_subjects(values, list(recipe.inputs), list(self._results), recipe.report)
-        job = self._job(merged, wanted_for(subjects, values) if report else {})
+        job = self._job(merged, partial(wanted_for, subjects, values) if report else None)
         files = files_of(job)
         targets = {name: folder / file for name, file in files.items()}
         names = [*files.values(), SUMMARY_NAME, *([_REPORT_NAME] * report)]
@@ -165,7 +170,7 @@ class BoundRecipe:
         return {**self._options, **given}
 
     def _job(
-        self, options: Mapping[str, Any], extras: Mapping[str, object], *, in_memory: bool = False
+        self, options: Mapping[str, Any], extras: _Extras | None = None, *, in_memory: bool = False
     ) -> Job:
         check_unchanged(self._versions)
         settings = settings_from(options, self._origin.values, WriteOptions, self._origin.limits)
@@ -178,7 +183,8 @@ class BoundRecipe:
                 options.get("nodata", output.nodata),
                 compression | dict(options.get("creation_options", {})),
             )
-        results = {**self._results, **cautions, **extras}
+        results = {**self._results, **cautions}
+        results |= extras(results, settings.alignment) if extras else {}
         if in_memory:
             return Job(results, settings, as_cubes=True)
         return Job({n: as_observed(each) for n, each in results.items()}, settings, encodings)

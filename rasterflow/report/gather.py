@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from rasterflow.api.job import nodes_of
+from rasterflow.api.previews import preview
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.leaves import sources_under
 from rasterflow.io.picture import shown_bands
 from rasterflow.operators.geometry.area import hectares
 from rasterflow.operators.statistics.moments import count, scene_sum
-from rasterflow.report.overview import overview_of
+from rasterflow.plan.common_grid import Alignment
+from rasterflow.report.overview import LONGEST_SIDE, overview_of
 
 
 class Subjects(NamedTuple):
@@ -45,11 +48,18 @@ def choose_subjects(
     )
 
 
-def wanted_for(subjects: Subjects, values: Mapping[str, Any]) -> dict[str, object]:
+def wanted_for(
+    subjects: Subjects,
+    values: Mapping[str, Any],
+    results: Mapping[str, object],
+    alignment: Alignment,
+) -> dict[str, object]:
     """Their names have a space, which no output's can."""
     wanted: dict[str, object] = {f"threshold {name}": values[name] for name in subjects.thresholds}
     for name in subjects.images:
-        wanted[f"image {name}"] = overview_of(values[name][shown_bands(values[name].names)])
+        shown = values[name][shown_bands(values[name].names)]
+        small = preview(shown, LONGEST_SIDE, alignment, beside=nodes_of(list(results.values())))
+        wanted[f"image {name}"] = overview_of(shown if small is None else small)
     if subjects.score:
         wanted["score overview"] = overview_of(values[subjects.score][0])
     if subjects.change:

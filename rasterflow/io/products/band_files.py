@@ -1,6 +1,7 @@
 """A product's band files as sources. One that cannot be opened matters only when it is used."""
 
 import contextlib
+import copy
 import os
 import re
 from collections.abc import Sequence
@@ -37,6 +38,8 @@ class BandFile(Source):
     Planning asks each source that is used for its grid. That is when one whose type was known
     beforehand is opened, and when one that cannot be opened objects.
     """
+
+    _overview_of: "tuple[BandFile, int] | None" = None
 
     def __init__(self, listed: ProductFile, assumptions: Assumptions) -> None:
         metadata_file = listed.metadata_file
@@ -101,8 +104,26 @@ class BandFile(Source):
     def fetches(self) -> bool:  # type: ignore[override]
         return self._file.fetches
 
+    @property
+    def overview_factors(self) -> Sequence[int]:  # type: ignore[override]
+        return self._file.overview_factors
+
+    def overview(self, level: int) -> "BandFile":
+        """It is opened as late as the file itself."""
+        coarse = copy.copy(self)
+        for cached in ("grid", "block", "is_plain", "sensor_model", "_file"):
+            vars(coarse).pop(cached, None)
+        coarse._overview_of = self, level  # noqa: SLF001
+        coarse.token, coarse.label = (
+            f"{self.token} overview {level}",
+            f"{self.label} (overview {level})",
+        )
+        return coarse
+
     def open_ahead(self) -> None:
-        if not (self._metadata or self._listed.opened or "_file" in vars(self)):
+        if self._overview_of:
+            self._overview_of[0].open_ahead()
+        elif not (self._metadata or self._listed.opened or "_file" in vars(self)):
             open_ahead([self._name])
 
     def fetch_ahead(self, bands: Sequence[int], rects: Sequence[Rect]) -> int:
@@ -133,6 +154,9 @@ class BandFile(Source):
 
     @cached_property
     def _file(self) -> RasterFile:
+        if self._overview_of:
+            whole, level = self._overview_of
+            return whole._file.overview(level)  # noqa: SLF001
         listed = self._listed
         file = listed.opened or RasterFile.open(self._name, len(listed.bands))
         if len(file.bands) != len(listed.bands):

@@ -22,7 +22,7 @@ from rasterflow.io.products.known import Layer, Rule, layer_named, product_of_it
 from rasterflow.io.products.reprocessed import with_own_scale
 from rasterflow.io.products.stac_assets import Asset, DeclaredBand, assets_of
 from rasterflow.io.products.stac_documents import Item, items_in
-from rasterflow.io.raster.source import RasterFile
+from rasterflow.io.raster.source import RasterFile, open_ahead
 
 # These keys mean one thing in every catalogue. A lower-case `fmask` often holds classes, not bits.
 _ANYONES_LAYERS = {"scl": "SCL", "qa_pixel": "QA_PIXEL"}
@@ -83,8 +83,17 @@ class StacScene:
                     "taken to have no offset. From 2022 on, that makes reflectance 0.1 too high."
                 )
 
+    def files_to_open(self, picked: Sequence[str] = ()) -> list[str]:
+        """Those that `describe` must open, as nothing else says what they hold."""
+        unknown = (
+            a for a in self._assets if not (self._roles[a.key].layer or self._roles[a.key].band)
+        )
+        used = (a for a in unknown if a.key in picked or (a.is_data and not self._known))
+        return [asset.href for asset in used if not _is_declared(asset)]
+
     def describe(self, picked: Sequence[str] = ()) -> Description:
         """`picked` assets make the image, in place of the multispectral ones."""
+        open_ahead(self.files_to_open(picked))
         data = [asset for asset in self._assets if asset.is_data]
         data = data or [asset for asset in self._assets if asset.is_raster]
         best = self._best_of_each(data)
@@ -235,8 +244,7 @@ def _any_asset(asset: Asset) -> ProductFile:
     """The file is opened now only if it is local, or the item leaves its type or scale unsaid."""
     first, declared = asset.bands[0], asset.bands
     bands = [_as_declared(band, f"{asset.key}{n}") for n, band in enumerate(declared, 1)]
-    is_declared = all(b.dtype == first.dtype and b.dtype and b.scale for b in declared)
-    if asset.lists_bands and is_declared and not os.path.isfile(asset.href):
+    if _is_declared(asset) and not os.path.isfile(asset.href):
         return ProductFile([asset.href], bands, None, first.dtype)
     with suppress(InputError):
         file = RasterFile.open(asset.href, len(declared) if asset.lists_bands else None)
@@ -248,6 +256,11 @@ def _any_asset(asset: Asset) -> ProductFile:
             bands.append(with_own_scale(band, own))
         return ProductFile([asset.href], bands, None, opened=file)
     return ProductFile([asset.href], bands, None, _ANY_NUMBERS)  # it objects if it is used
+
+
+def _is_declared(asset: Asset) -> bool:
+    dtype = asset.bands[0].dtype
+    return asset.lists_bands and all(b.dtype == dtype and b.dtype and b.scale for b in asset.bands)
 
 
 def _as_declared(band: DeclaredBand, otherwise: str) -> ProductBand:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from rasterflow.errors import OutputError
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.io.raster.cube_header import CubeHeader
-from rasterflow.io.raster.source import library_lock
+from rasterflow.io.raster.gdal_reader import library_lock
 
 Place = tuple[int | slice, ...]
 

@@ -12,7 +12,7 @@ from rasterflow.grid.rect import Rect
 from rasterflow.io.picture import coloured, encoded, shown_bands
 from rasterflow.io.raster.geotiff_sink import Layout
 
-_LONGEST_SIDE = 2048
+LONGEST_SIDE = 2048
 
 
 class QuickLookSink(Sink):
@@ -20,7 +20,7 @@ class QuickLookSink(Sink):
 
     def __init__(self, draft: Path, layout: Layout) -> None:
         self._draft, self._layout = draft, layout
-        step = math.ceil(max(layout.grid.shape) / _LONGEST_SIDE)
+        step = math.ceil(max(layout.grid.shape) / LONGEST_SIDE)
         self._rows, self._columns = (_centres(side, step) for side in layout.grid.shape)
         self._shown = shown_bands(layout.names)
         shape = len(self._shown), len(self._rows), len(self._columns)

@@ -1,27 +1,33 @@
 """Opens a remote GeoTIFF, and looks for only those sidecars that can matter.
 
 GDAL by itself tries some 40 names. An .aux.xml or a .msk overrules the file, so those two are
-always tried. The rest supply what a COG has within it: its place and its overviews.
+always tried. A file that is no COG may have its overviews or its RPCs beside it too, and one that
+does not say where it lies gets the whole search.
 """
 
+import io
 import os
 import re
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from rasterflow.io.raster.remote_tiff import RemoteTiff
-from rasterflow.io.remote.connections import CONNECTIONS, Result, awaited
+from rasterflow.io.raster.tiff_tags import tags_of_images
+from rasterflow.io.remote.connections import CONNECTIONS, awaited
 from rasterflow.io.remote.files import RemoteFile, find
 from rasterflow.io.remote.libgdal import config_option, libgdal
 from rasterflow.io.remote.transport import Options, caller_options, virtual_path
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _OVERRULING = (".aux.xml", ".msk")
+_AFTER_NAME, _AFTER_STEM = (".ovr", ".aux"), (".aux", ".RPB", ".rpb", "_rpc.txt", "_RPC.TXT")
+_COG_MARK = b"LAYOUT=IFDS_BEFORE_DATA"
 _LAST_NAME = re.compile(r"(?P<folder>.*(/|%2F))(?P<name>.*)", re.DOTALL)
-_FRESH_SECONDS = 60
+_FRESH_SECONDS = 120  # for one that was begun, but not opened because of an error
 
 _Probes = dict[str, Future[RemoteFile | None]]
 
@@ -58,7 +64,7 @@ class _Search(NamedTuple):
         file = find(self.name, self.options)
         if file is None or not file.head.startswith(_SIGNATURES):
             return None
-        return file, self.probes(file, [self.own_name + ending for ending in _OVERRULING])
+        return file, self.probes(file, _likely_sidecars(self.own_name, file.head))
 
     def probes(self, file: RemoteFile, names: Iterable[str]) -> _Probes:
         """As in GDAL, a URL with a query has no sidecars: a signature holds for one file."""
@@ -66,7 +72,7 @@ class _Search(NamedTuple):
             return {}
         folder = self.name.removesuffix(self.own_name)
         allowed = (name for name in names if name and name.lower().endswith(self.allowed_suffixes))
-        return {name: file.probe(folder + name, self.options) for name in allowed}
+        return {name: file.probe(folder + name, self.options) for name in dict.fromkeys(allowed)}
 
 
 class _Begun(NamedTuple):
@@ -93,11 +99,37 @@ def begin_opening(name: str) -> None:
                 _begun[name] = _Begun(search, time.monotonic(), CONNECTIONS.submit(search.begin))
 
 
-def open_tiff(name: str, describe: Callable[[RemoteTiff, Any], Result]) -> Result | None:
-    """What `describe` makes of the file and its dataset.
+class FoundTiff(NamedTuple):
+    """With those of its likely sidecars that are there."""
 
-    None if it is for GDAL to open by itself, or to say why it cannot.
-    """
+    tiff: RemoteTiff
+    search: _Search
+    tried: set[str]
+
+    def likeness(self) -> tuple[object, ...] | None:
+        return None if self.search.is_thorough else self.tiff.likeness()
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[RemoteTiff, Any]]:
+        """The file with all its sidecars, and its dataset."""
+        tiff, search, tried = self
+        while True:
+            with tiff.opened() as (dataset, looked_for):
+                probes = {}
+                is_placed = dataset.crs and not dataset.transform.is_identity
+                if search.is_thorough or not is_placed:
+                    _ = dataset.files  # makes GDAL look for all that could belong to it
+                    names = [name for name in looked_for if name not in tried]
+                    probes = search.probes(tiff.files[search.own_name], names)
+                    tried.update(names)
+                if not (more := _found(probes)):
+                    yield tiff, dataset
+                    return
+            tiff = RemoteTiff({**tiff.files, **more})
+
+
+def find_tiff(name: str) -> FoundTiff | None:
+    """None if it is for GDAL to open by itself, or to say why it cannot."""
     if not libgdal():
         return None
     search, begun = _Search.of(name), _begun.pop(name, None)
@@ -107,26 +139,16 @@ def open_tiff(name: str, describe: Callable[[RemoteTiff, Any], Result]) -> Resul
         libgdal().VSICurlPartialClearCache(virtual_path(name).encode())  # of an earlier version
         return None
     file, probes = found
-    files, tried = {search.own_name: file} | _found(probes), set(probes)
-    while True:
-        tiff = RemoteTiff(files)
-        with tiff.opened() as (dataset, looked_for):
-            if search.is_thorough or not _is_cog(dataset):
-                _ = dataset.files  # makes GDAL look for all that could belong to it
-                probes = search.probes(file, [each for each in looked_for if each not in tried])
-                tried |= probes.keys()
-                if more := _found(probes):
-                    files = files | more
-                    continue
-            return describe(tiff, dataset)
+    return FoundTiff(RemoteTiff({search.own_name: file} | _found(probes)), search, set(probes))
 
 
-def _is_cog(dataset: Any) -> bool:
-    """Or as good as one. Only GDAL's own COGs say so, and a small one has no overviews."""
-    is_tiled = dataset.block_shapes[0][1] != dataset.width
-    says_so = dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
-    is_placed = dataset.crs and not dataset.transform.is_identity
-    return bool(is_placed and (says_so or (is_tiled and dataset.overviews(1))))
+def _likely_sidecars(name: str, head: bytes) -> list[str]:
+    names = [name + ending for ending in _OVERRULING]
+    # Only GDAL's own COGs say what they are. Any other has its overviews listed at its start.
+    if _COG_MARK in head or len({tags.width for tags in tags_of_images(io.BytesIO(head))}) > 1:
+        return names
+    stem = os.path.splitext(name)[0]
+    return [*names, *(name + end for end in _AFTER_NAME), *(stem + end for end in _AFTER_STEM)]
 
 
 def _found(probes: _Probes) -> dict[str, RemoteFile]:

@@ -10,6 +10,7 @@ from rasterflow.graph.fingerprint import digest
 from rasterflow.grid.rect import Rect
 from rasterflow.io.gdal import open_input, public_name
 from rasterflow.io.raster.tiff_tags import TiffTags, tags_of_images
+from rasterflow.io.raster.twins import likeness_alone
 from rasterflow.io.remote.download import Download, Stream
 from rasterflow.io.remote.files import RemoteFile
 from rasterflow.io.remote.mount import Mount
@@ -21,7 +22,7 @@ class RemoteTiff:
     """`files` go by their names in their folder. The first is the image."""
 
     def __init__(self, files: Mapping[str, RemoteFile]) -> None:
-        self._files = files
+        self.files = files
         self._tokens = {name: file.token for name, file in files.items()}
         self._own_name = next(iter(files))
         self.token = digest(*self._tokens.values())
@@ -30,21 +31,32 @@ class RemoteTiff:
     @contextmanager
     def opened(self, **options: Any) -> Iterator[tuple[Any, Iterable[str]]]:
         """A dataset to be described, and the names that GDAL looks for beside it in vain."""
-        mount = Mount({name: Download(file) for name, file in self._files.items()})
-        with mount.checked(), self.open(mount, **options) as dataset:
-            yield dataset, mount.missed
-        for download in mount.downloads.values():
+        with self._headers() as downloads:
+            mount = Mount(downloads)
+            with mount.checked(), self.open(mount, **options) as dataset:
+                yield dataset, mount.missed
+
+    def likeness(self) -> tuple[object, ...] | None:
+        with self._headers() as downloads:
+            return None if len(downloads) > 1 else likeness_alone(_file(downloads[self._own_name]))
+
+    @contextmanager
+    def _headers(self) -> Iterator[dict[str, Download]]:
+        """What these fetch is kept with the files."""
+        downloads = {name: Download(file) for name, file in self.files.items()}
+        yield downloads
+        for download in downloads.values():
             download.file.known = download.held()
 
     def mount(self) -> Mount:
         """For reading pixels in this run."""
-        return Mount({name: self._download(name) for name in self._files})
+        return Mount({name: self._download(name) for name in self.files})
 
     def open(self, mount: Mount, **options: Any) -> Any:
-        return open_input(mount.path, public_name(self._files[self._own_name].name), **options)
+        return open_input(mount.path, public_name(self.files[self._own_name].name), **options)
 
     def stream(self) -> BinaryIO:
-        return cast(BinaryIO, Stream(self._download(self._own_name)))
+        return _file(self._download(self._own_name))
 
     @property
     def tags(self) -> TiffTags | None:
@@ -62,7 +74,7 @@ class RemoteTiff:
         total = 0
         for name, images in self._images.items():
             download = self._download(name)
-            stream = cast(BinaryIO, Stream(download))
+            stream = _file(download)
             ranges = [
                 place
                 for tags in images
@@ -80,16 +92,19 @@ class RemoteTiff:
         try:
             yield
         finally:  # a file that has changed is also the likeliest cause of a failure
-            for name in self._files:
+            for name in self.files:
                 self._download(name).confirm()
 
     @cached_property
     def _images(self) -> dict[str, list[TiffTags]]:
-        streams = {name: cast(BinaryIO, Stream(self._download(name))) for name in self._files}
-        return {name: tags_of_images(stream) for name, stream in streams.items()}
+        return {name: tags_of_images(_file(self._download(name))) for name in self.files}
 
     def _download(self, name: str) -> Download:
-        return Download.of_this_run(self._files[name], self._tokens[name])
+        return Download.of_this_run(self.files[name], self._tokens[name])
+
+
+def _file(download: Download) -> BinaryIO:
+    return cast(BinaryIO, Stream(download))
 
 
 def _blocks(file: BinaryIO, tags: TiffTags, samples: Sequence[int], rect: Rect) -> Iterator[range]:

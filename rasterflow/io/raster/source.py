@@ -3,17 +3,13 @@
 import copy
 import os
 import secrets
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from rasterio.enums import ColorInterp
-from rasterio.env import get_gdal_config
 from rasterio.io import DatasetReader
-from rasterio.windows import Window
 
 from rasterflow.errors import InputError
 from rasterflow.graph.fingerprint import digest
@@ -22,18 +18,15 @@ from rasterflow.graph.storage import Array
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.io.gdal import (
-    GDAL_ERRORS,
     file_version,
     is_remote,
     open_input,
     public_name,
-    read_advice,
-    reason,
-    retrying,
 )
 from rasterflow.io.locations import absolute_name
 from rasterflow.io.raster import tiff_reader
 from rasterflow.io.raster.archives import archive_of, inside_archive
+from rasterflow.io.raster.gdal_reader import FileReader, RemoteReader, library_lock, read_dataset
 from rasterflow.io.raster.header import (
     alpha_band,
     bands_in,
@@ -44,17 +37,13 @@ from rasterflow.io.raster.header import (
 from rasterflow.io.raster.soundness import check_sound, files_behind
 from rasterflow.io.raster.tiff_reader import TiffLayout, TiffReader, direct_layout, read_blocks
 from rasterflow.io.raster.twins import likeness
-from rasterflow.io.stored_numbers import has_float_marker, mask_near_nodata
+from rasterflow.io.stored_numbers import has_float_marker
 
 if TYPE_CHECKING:
     from rasterflow.io.raster.netcdf import Orientation
     from rasterflow.io.raster.remote_tiff import RemoteTiff
 
-_NOT_THREAD_SAFE = ("HDF4", "HDF4Image", "HDF5", "HDF5Image", "netCDF", "BAG")
-_SEQUENTIAL = ("JPEG", "PNG", "GIF", "BIGGIF")
-_BYTES_PER_HANDLE = 16 << 20
 _MOST_MODELS = 256
-library_lock = threading.RLock()
 _models: dict[object, "RasterFile"] = {}
 """Files that have been opened, by their likeness."""
 
@@ -63,6 +52,7 @@ class RasterFile(Source):
     """`alpha_is_data` reads a band that is tagged as alpha like any other."""
 
     _reopens = True
+    open_options: Mapping[str, int] = {}
 
     def __init__(
         self,
@@ -125,22 +115,54 @@ class RasterFile(Source):
         size = self.remote.size if self.remote else self._version[0][0] if self._version else -1
         return size >= tiff_reader.LEAST_FILE_BYTES
 
-    @property
-    def _can_have_twins(self) -> bool:
-        """Not if its name or a neighbour has had a say, or if opening it gives a notice."""
-        is_alone = self.driver == "GTiff" and self.files == (self.name,)
+    def _serve_as_model(self, key: object, dataset: Any) -> None:
+        """Not if its name has had a say, or if opening it gives a notice."""
         has_transform = not self.grid.transform.is_identity  # or a twin's world file would count
         is_placed = bool(self.grid.crs) and has_transform and not self.sensor_model
-        return is_alone and is_placed and all(band.scale == 1 for band in self.bands)
+        is_quiet = ColorInterp.alpha not in dataset.colorinterp and "uint64" not in dataset.dtypes
+        is_unscaled = all(band.scale == 1 for band in self.bands)
+        if self.driver == "GTiff" and is_placed and is_quiet and is_unscaled:
+            if len(_models) >= _MOST_MODELS:
+                _models.clear()
+            _models[key] = self._copy()
 
-    def _twin(self, name: str) -> "RasterFile":
-        twin = copy.copy(self)
+    def _copy(self) -> "RasterFile":
+        other = copy.copy(self)
         for cached in ("direct", "is_plain"):
-            vars(twin).pop(cached, None)
-        twin.name, twin.label = absolute_name(name), public_name(name)
-        twin.files = (twin.name,)
+            vars(other).pop(cached, None)
+        return other
+
+    def _twin(self, name: str, remote: "RemoteTiff | None" = None) -> "RasterFile":
+        twin = self._copy()
+        twin.name, twin.label, twin.remote = absolute_name(name), public_name(name), remote
+        twin.files = () if remote else (twin.name,)
         twin._identify()  # noqa: SLF001
         return twin
+
+    def overview(self, level: int) -> "RasterFile":
+        if level >= (count := len(self.overview_factors)):
+            raise InputError(
+                f"{self.label} has no overview of level {level}.",
+                f"Its levels are 0 to {count - 1}." if count else "Build some with gdaladdo.",
+            )
+        coarse = self._copy()
+        with self.opened(overview_level=level) as dataset:
+            coarse.sensor_model = sensor_model_of(dataset)
+            coarse.grid = grid_of(dataset, coarse.sensor_model)
+            coarse.block = dataset.block_shapes[0]
+        coarse.open_options = {"overview_level": level}
+        coarse.label = f"{self.label} (overview {level})"
+        coarse.token = f"{self.token} overview {level} {list(map(file_version, self.files))}"
+        coarse.overview_factors, coarse._direct_dtype = (), None  # noqa: SLF001
+        return coarse
+
+    @cached_property
+    def overview_factors(self) -> Sequence[int]:  # type: ignore[override]
+        if self.orientation or not self._reopens:
+            return ()
+        with self.opened() as dataset:
+            by_band: list[list[int]] = [dataset.overviews(index) for index in self.indexes]
+        return min(by_band, key=len)
 
     @cached_property
     def time_steps(self) -> Sequence[TimeStep]:  # type: ignore[override]
@@ -171,23 +193,24 @@ class RasterFile(Source):
             return model._twin(name)  # noqa: SLF001
         with library_lock, open_input(name) as dataset:
             file = cls(name, dataset, alpha_is_data=band_count == dataset.count)
-            is_quiet = (
-                ColorInterp.alpha not in dataset.colorinterp and "uint64" not in dataset.dtypes
-            )
-        if key[0] and is_quiet and file._can_have_twins:
-            if len(_models) >= _MOST_MODELS:
-                _models.clear()
-            _models[key] = copy.copy(file)
+            if key[0] and file.files == (file.name,):
+                file._serve_as_model(key, dataset)
         return file
 
     @classmethod
     def _open_remote(cls, name: str, band_count: int | None) -> "RasterFile | None":
-        from rasterflow.io.raster.remote_opening import open_tiff
+        from rasterflow.io.raster.remote_opening import find_tiff
 
-        def describe(remote: "RemoteTiff", dataset: Any) -> RasterFile:
-            return cls(name, dataset, remote, alpha_is_data=band_count == dataset.count)
-
-        return open_tiff(name, describe)
+        if not (found := find_tiff(name)):
+            return None
+        key = found.likeness(), band_count, "remote"
+        if model := _models.get(key):
+            return model._twin(name, found.tiff)  # noqa: SLF001
+        with found.opened() as (remote, dataset):
+            file = cls(name, dataset, remote, alpha_is_data=band_count == dataset.count)
+            if key[0] and remote is found.tiff:
+                file._serve_as_model(key, dataset)
+        return file
 
     @contextmanager
     def opened(self, **options: Any) -> Iterator[Any]:
@@ -209,11 +232,12 @@ class RasterFile(Source):
 
     def reader(self) -> Reader:
         if self.remote:
-            return _RemoteReader(self, self.remote, is_direct=self._is_large)
+            return RemoteReader(self, self.remote, is_direct=self._is_large)
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
-        opener = partial(self.orientation.open if self.orientation else open_input, self.name)
-        through_gdal, layout = _FileReader(self, opener), self._is_large and self.direct
+        open_file = self.orientation.open if self.orientation else open_input
+        opener = partial(open_file, self.name, **self.open_options)
+        through_gdal, layout = FileReader(self, opener), self._is_large and self.direct
         return TiffReader(layout, through_gdal) if layout else through_gdal
 
     def read_alone(self, bands: Sequence[int], rect: Rect, out: Array) -> bool:
@@ -245,7 +269,7 @@ class OpenDataset(RasterFile):
 
     def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
         with library_lock:
-            _read(self, self._dataset, bands, rect, out)
+            read_dataset(self, self._dataset, bands, rect, out)
 
     def close(self) -> None:
         """The dataset is its owner's to close."""
@@ -267,89 +291,6 @@ def open_ahead(names: Iterable[str]) -> None:
         from rasterflow.io.raster.remote_opening import begin_opening
 
         begin_opening(name)
-
-
-class _FileReader:
-    def __init__(self, file: RasterFile, opener: Callable[[], Any]) -> None:
-        self._file = file
-        self._open = opener
-        self._dataset: Any = None
-        self._bytes_read = 0
-        self._lock: AbstractContextManager[object] = (
-            library_lock if file.driver in _NOT_THREAD_SAFE else nullcontext()
-        )
-        # GDAL's cache is the host's to size, but closing a handle empties that handle's share.
-        cache_is_large = get_gdal_config("GDAL_CACHEMAX") > 4 * _BYTES_PER_HANDLE
-        self._renews = cache_is_large and file.driver not in _SEQUENTIAL
-
-    @property
-    def dataset(self) -> Any:
-        if self._dataset is None:
-            self._dataset = self._open()
-        return self._dataset
-
-    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
-        # A VRT opens its sources as it reads, and they may be remote.
-        with self._lock, retrying() if self._file.driver == "VRT" else nullcontext():
-            _read(self._file, self.dataset, bands, rect, out)
-        self._bytes_read += out.nbytes // len(bands) * len(self._file.bands)
-        if self._renews and self._bytes_read > _BYTES_PER_HANDLE:
-            self.close()
-
-    def close(self) -> None:
-        with self._lock:
-            if self._dataset is not None:
-                self._dataset.close()
-        self._dataset, self._bytes_read = None, 0
-
-
-class _RemoteReader:
-    def __init__(self, file: RasterFile, remote: "RemoteTiff", *, is_direct: bool) -> None:
-        self._file, self._remote, self._is_direct = file, remote, is_direct
-        self._mount = remote.mount()
-        self._gdal = _FileReader(file, partial(remote.open, self._mount))
-
-    def read(self, bands: Sequence[int], rect: Rect, out: Array) -> None:
-        file = self._file
-        if not (self._is_direct and file.read_alone(bands, rect, out)):
-            reading = self._remote.reading(file.grid.shape, file.samples(bands), rect)
-            with reading, self._mount.checked():
-                self._gdal.read(bands, rect, out)
-
-    def close(self) -> None:
-        self._gdal.close()
-
-
-def _read(file: RasterFile, dataset: Any, bands: Sequence[int], rect: Rect, out: Array) -> None:
-    if file.orientation:
-        place = file.orientation.stored_rect(rect)
-        stored = np.empty((len(bands), *place.shape), out.dtype)
-        _read_as_stored(file, dataset, bands, place, stored)
-        out[:] = file.orientation.upright(stored)
-    else:
-        _read_as_stored(file, dataset, bands, rect, out)
-
-
-def _read_as_stored(
-    file: RasterFile, dataset: Any, bands: Sequence[int], rect: Rect, out: Array
-) -> None:
-    window = Window(rect.left, rect.top, rect.width, rect.height)
-    try:
-        dataset.read([file.indexes[band] for band in bands], window=window, out=out)
-        transparent = file.alpha and dataset.read(file.alpha, window=window) == 0
-        for band, pixels in zip(bands, out, strict=True):
-            marker = file.bands[band].storage.nodata
-            mask_near_nodata(pixels, file.bands[band].storage)
-            file.validity[band].mask(pixels, marker)
-            if file.has_mask[band]:
-                pixels[dataset.read_masks(file.indexes[band], window=window) == 0] = marker
-            if file.alpha:
-                pixels[transparent] = marker
-    except GDAL_ERRORS as error:
-        raise InputError(
-            f"Cannot read {file.label} at row {rect.top}, column {rect.left}: {reason(error)}",
-            read_advice(file.name, error),
-        ) from error
 
 
 def _version(files: Sequence[str]) -> list[tuple[int, int]]:

@@ -121,10 +121,10 @@ def _tags(file: BinaryIO, entries: _Directory) -> TiffTags:
     return TiffTags(entries[offsets].numbers(file), entries[sizes].numbers(file), **found)
 
 
-def all_but_pixels(path: str) -> tuple[tuple[int, int, bytes], ...] | None:
+def all_but_pixels(tiff: str | BinaryIO) -> tuple[tuple[int, int, bytes], ...] | None:
     """The number, type and content of each tag of each image, but for where the blocks lie."""
     try:
-        with open(path, "rb") as file:
+        with open(tiff, "rb") if isinstance(tiff, str) else tiff as file:
             return tuple(
                 (tag, entry.kind, entry.content(file))
                 for entries in _directories(file)

@@ -4,6 +4,7 @@ GDAL takes as long to open such a file as to decode a million of its pixels.
 """
 
 import os
+from typing import BinaryIO
 
 from rasterio.env import get_gdal_config
 
@@ -30,5 +31,10 @@ def likeness(path: str) -> tuple[object, ...] | None:
         for ending in endings:
             if os.access(start + ending, os.F_OK) or os.access(start + ending.upper(), os.F_OK):
                 return None
-    tags = all_but_pixels(path)
+    return likeness_alone(path)
+
+
+def likeness_alone(tiff: str | BinaryIO) -> tuple[object, ...] | None:
+    """Of a GeoTIFF that has no sidecar."""
+    tags = all_but_pixels(tiff)
     return (tags, *map(get_gdal_config, _OPTIONS)) if tags else None

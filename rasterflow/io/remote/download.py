@@ -76,6 +76,8 @@ class Download:
             self._is_confirmed = True
 
     def read(self, start: int, length: int) -> bytes:
+        if start + length <= len(self.file.head):
+            return self.file.head[start : start + length]
         parts, stop = [], min(start + length, self.file.version.size)
         while start < stop:
             with self._lock:

@@ -156,13 +156,17 @@ def _read(gdal: Any, name: str, wanted: range) -> Reply:
         gdal.VSIFSeekL(file, 0, os.SEEK_END)
         size, buffer = gdal.VSIFTellL(file), ctypes.create_string_buffer(len(wanted))
         gdal.VSIFSeekL(file, wanted.start, os.SEEK_SET)
+        gdal.CPLErrorReset()
         length = gdal.VSIFReadL(buffer, 1, len(wanted), file)
+        complaint = gdal.CPLGetLastErrorMsg().decode(errors="replace")
     finally:
         gdal.VSIFCloseL(file)
     try:
         return _reply(name, wanted, buffer.raw[:length], size, headers)
     except _CutShortError:
         gdal.VSICurlPartialClearCache(path)  # which may hold the stump
+        if complaint:  # it has tried again by itself, if that was of any use
+            raise InputError(_cannot(name, complaint), "Try again, or download it.") from None
         raise
 
 

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 from PIL import Image
+from rasterio.rpc import RPC
 
 import rasterflow as rf
 from rasterflow.io.remote import store
@@ -87,6 +88,18 @@ def test_a_world_file_places_a_tiff_that_has_no_place(server, tmp_path):
     Image.fromarray(np.ones((9, 9), "uint8")).save(tmp_path / "bare.tif")
     (tmp_path / "bare.tfw").write_text("10\n0\n0\n-10\n105\n895\n")
     assert rf.open(server.url("bare.tif")).grid.transform == north_up(left=100, top=900)
+
+
+def test_a_placed_tiff_that_is_no_cog_has_its_rpcs_found(server, tmp_path):
+    terms = {f"{a}_{b}_coeff": [1] + [0] * 19 for a in ("line", "samp") for b in ("num", "den")}
+    ranges = itertools.product(("height", "lat", "long", "line", "samp"), ("off", "scale"))
+    rpcs = RPC(**terms, **{f"{name}_{kind}": 7 for name, kind in ranges})
+    write_raster(tmp_path / "other.tif", VALUES[:9, :9], rpcs=rpcs, rpb=True)
+    (tmp_path / "other.RPB").rename(tmp_path / "b.RPB")
+    write_raster(tmp_path / "b.tif", VALUES[:9, :9])
+    with rasterio.open(rf.open(server.url("b.tif")).write(tmp_path / "out.tif")) as written:
+        assert written.rpcs.lat_off == 7
+    assert len(server.requests()) == 3 + 7
 
 
 def test_a_sidecar_that_fails_is_not_taken_for_absent(tmp_path):
@@ -187,7 +200,7 @@ def test_a_file_that_changes_before_its_first_run_is_noticed(server, tmp_path):
 
 
 def test_a_server_that_ignores_ranges_gives_no_wrong_pixels(server):
-    with pytest.raises(rf.InputError):
+    with pytest.raises(rf.InputError, match="Range downloading not supported"):
         rf.open(server.url("whole/a.tif")).read()
 
 
@@ -209,3 +222,39 @@ def test_a_cancelled_run_leaves_its_requests_unsent(tmp_path, monkeypatch):
             image.read(cancel=cancel)
         rf.open(server.url("a.tif"))  # its probes wait behind whatever is still to be sent
     assert bytes_sent(server) < VALUES.nbytes * 0.9
+
+
+def items_on(server, count, **properties):
+    """Each has one band, whose file is the first one's plus its number."""
+    for number in range(count):
+        write_cog(server.folder / f"2024-05-{number + 1:02}.tif", VALUES[:300, :300] + number)
+    return [
+        {
+            "id": file.stem,
+            "properties": {"datetime": f"{file.stem}T10:00:00Z", **properties},
+            "assets": {"red": {"href": server.url(file.name)}},
+        }
+        for file in sorted(server.folder.glob("2024-*.tif"))
+    ]
+
+
+@pytest.mark.parametrize("kind", ["known items", "other items", "URLs"])
+def test_a_series_fetches_its_headers_together_and_then_its_blocks(tmp_path, kind):
+    known = {"s2:product_type": "S2MSI2A", "s2:processing_baseline": "03.00"}
+    with served(tmp_path, gather=9) as server:
+        items = items_on(server, 9, **(known if kind == "known items" else {}))
+        urls = [item["assets"]["red"]["href"] for item in items]
+        median = rf.Collection(urls if kind == "URLs" else items).map(rf.raw).median()
+        assert_same(median.read(threads=1), VALUES[:300, :300] + 4)
+    assert max(each.in_flight for each in server.requests() if each.sent == range(HEAD)) == 9
+    assert len(server.requests()) == 9 * (3 + 1)
+    assert_nothing_came_twice(server)
+
+
+def test_twins_keep_their_own_sidecars(server, tmp_path):
+    write_cog(tmp_path / "b.tif", VALUES.T)
+    (tmp_path / "b.tif.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><Scale>2</Scale></PAMRasterBand></PAMDataset>'
+    )
+    rf.open(server.url("a.tif"))
+    assert_same(rf.open(server.url("b.tif")).read(), VALUES.T * 2.0)
