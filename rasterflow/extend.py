@@ -30,6 +30,7 @@ from rasterflow.graph.kinds import (
     Reducer,
     RegionOp,
     Resampling,
+    ScanlineOp,
     SeriesOp,
     SlidingOp,
     Tile,
@@ -71,7 +72,7 @@ __all__ = [  # noqa: RUF022
     # What operators take and give
     "Bands", "Band", "Node", "paired", "LazyTable", "Table", "Collection", "Scene",
     # The kinds of operator
-    "PixelOp", "pixel", "WindowOp", "window", "SlidingOp", "sliding",
+    "PixelOp", "pixel", "WindowOp", "ScanlineOp", "window", "SlidingOp", "sliding",
     "SeriesOp", "series", "per_scene", "matched_bands", "paired_scenes",
     "scene_of", "scenes_reaching",
     "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
@@ -107,6 +108,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     "files footprint period_of",
     PixelOp: "()",
     WindowOp: "()",
+    ScanlineOp: "()",
     SlidingOp: "()",
     SeriesOp: "()",
     ReduceOp: "()",

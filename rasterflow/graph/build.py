@@ -6,7 +6,16 @@ from typing import Any
 from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import Band, Bands, paired, shared_name
 from rasterflow.graph.fingerprint import fingerprint
-from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, SlidingOp, Union, WarpOp, WindowOp
+from rasterflow.graph.kinds import (
+    PixelOp,
+    ReduceOp,
+    RegionOp,
+    ScanlineOp,
+    SlidingOp,
+    Union,
+    WarpOp,
+    WindowOp,
+)
 from rasterflow.graph.leaves import Constant, Derive, Draw, GridOf, Part, sources_under
 from rasterflow.graph.node import Node, Op
 from rasterflow.graph.scalars import apply_formula, signature_of
@@ -40,7 +49,9 @@ def on_union_grid(band: Bands) -> Bands:
     return pixel(_UNITE, band)
 
 
-def window(op: WindowOp, bands: Sequence[Node], *parameters: object, gives: PixelType) -> Node:
+def window(
+    op: WindowOp | ScanlineOp, bands: Sequence[Node], *parameters: object, gives: PixelType
+) -> Node:
     """Apply a window kernel. Parameters are numbers or tables."""
     numbers = (Bands.of(p).nodes[0] if isinstance(p, int | float) else p for p in parameters)
     return _node(op, bands, tuple(numbers), gives)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from rasterflow.graph.node import Op
@@ -84,6 +85,34 @@ class SlidingOp(Op):
     radius: int
     neutral: tuple[Storage, ...]
     """For each band, its dtype and the value that stands in for a masked pixel."""
+
+
+@dataclass(eq=False, repr=False)
+class ScanlineOp(Op):
+    """A window operator whose *kernel* takes a tile row by row, and remembers what it needs.
+
+    In `kernel(*lines, out, row, *state, *parameters)`, each line is a band's next row, NaN where
+    masked or beyond the image's edge. `row` counts them from 0. From `2 * radius` on, the kernel
+    fills `out` with the results for the row `radius` back, and NaN masks one. A line is `radius`
+    longer than `out` at each end. Both are float64, and so are the parameters, so one compiled
+    kernel serves every type. Work can be cancelled only between rows.
+    """
+
+    name: str
+    kernel: Kernel
+    radius: int
+    state: tuple[tuple[DTypeLike, int, int], ...]
+    """The 1-D arrays that last from row to row, and start each tile as zeros. Each is given as its
+    dtype, a fixed length, and a further length for each pixel of a line."""
+
+    def state_bytes(self, line_length: int) -> int:
+        return sum(
+            np.dtype(dtype).itemsize * (fixed + per_pixel * line_length)
+            for dtype, fixed, per_pixel in self.state
+        )
+
+
+AnyWindowOp = WindowOp | SlidingOp | ScanlineOp
 
 
 @dataclass(eq=False, repr=False)

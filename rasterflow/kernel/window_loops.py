@@ -1,7 +1,8 @@
 """Generates the row kernels of window operators. The radius is an argument, never compiled in."""
 
-from rasterflow.graph.kinds import SlidingOp, WindowOp
+from rasterflow.graph.kinds import ScanlineOp, SlidingOp, WindowOp
 from rasterflow.graph.types import FLOAT64, INT64
+from rasterflow.kernel.scanline_loop import scanline_kernel
 from rasterflow.kernel.sliding_loops import sliding_kernel
 from rasterflow.kernel.source import KernelSource
 from rasterflow.kernel.stage import SCRATCH, WIDTH, Frame, Port, StageKernel
@@ -25,6 +26,8 @@ def window_kernel(stage: WindowStage) -> StageKernel:
     op = stage.node.op
     if isinstance(op, SlidingOp):
         return sliding_kernel(stage)
+    if isinstance(op, ScanlineOp):
+        return scanline_kernel(stage, op)
     assert isinstance(op, WindowOp)
     radius, count = stage.radius, len(stage.inputs)
     inputs = [Port(plane, stage.halo + radius, radius) for plane in stage.inputs]

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from rasterflow.graph.kinds import PixelOp, SlidingOp, WindowOp
+from rasterflow.graph.kinds import AnyWindowOp, PixelOp, ScanlineOp, SlidingOp, WindowOp
 from rasterflow.graph.leaves import Part, Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.storage import Storage
+from rasterflow.graph.types import DOUBLE
 from rasterflow.grid.geometry import placement
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
@@ -40,7 +41,7 @@ def fuse(demands: Sequence[Demand], grid: Grid, kept: Mapping[Node, Node]) -> Pr
 
 def same_tile_inputs(node: Node) -> tuple[Node, ...]:
     """The bands that are computed on the same tile as this one."""
-    return node.images if isinstance(node.op, PixelOp | WindowOp | SlidingOp | Part) else ()
+    return node.images if isinstance(node.op, PixelOp | AnyWindowOp | Part) else ()
 
 
 def usable(kept: Mapping[Node, Node], roots: Iterable[Node], grid: Grid) -> dict[Node, Node]:
@@ -48,7 +49,7 @@ def usable(kept: Mapping[Node, Node], roots: Iterable[Node], grid: Grid) -> dict
     if not kept:
         return {}
     nodes = list(walk(roots, same_tile_inputs))
-    windows = (node for node in nodes if isinstance(node.op, WindowOp | SlidingOp))
+    windows = (node for node in nodes if isinstance(node.op, AnyWindowOp))
     reach = {grid, *(node.grid for node in windows if node.grid)}
 
     def covers(node: Node, stored: Grid) -> bool:
@@ -91,7 +92,7 @@ class _Fuser:
         halos = dict.fromkeys(self.order, 0)
         for node in reversed(self.order):
             op = node.op
-            needed = halos[node] + (op.radius if isinstance(op, WindowOp | SlidingOp) else 0)
+            needed = halos[node] + (op.radius if isinstance(op, AnyWindowOp) else 0)
             for band in self._inputs(node):
                 halos[band] = max(halos[band], needed)
         return halos
@@ -162,6 +163,10 @@ class _Fuser:
                 unmasked = [Storage(storage.dtype, None) for storage in op.neutral]
                 rows = 1 if op.combine else 2 * op.radius + 2  # back to the row to subtract
                 results[node] = self._add_window(node, op.radius, op.neutral, rows, unmasked)
+            elif isinstance(op, ScanlineOp):
+                doubles = Storage.floating(DOUBLE)
+                lines = [doubles] * len(node.images)
+                (self.homes[node],) = self._add_window(node, op.radius, lines, 1, [doubles])
             elif isinstance(op, WindowOp):
                 floats = [Storage.floating(band.type) for band in node.images]
                 result = [Storage.floating(node.type)]

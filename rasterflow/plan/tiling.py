@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rasterflow.graph.kinds import SlidingOp
+from rasterflow.graph.kinds import ScanlineOp, SlidingOp
 from rasterflow.graph.source import Source
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.program import Program, ReadFeed, WindowStage
@@ -212,6 +212,8 @@ def program_bytes(program: Program, height: int, width: int) -> int:
         if isinstance(stage, WindowStage) and isinstance(stage.node.op, SlidingOp):
             scratch_rows = 2 * stage.radius + 1 + _SLIDING_SPARE_ROWS
             total += _FLOAT64_BYTES * len(stage.inputs) * scratch_rows * columns
+        elif isinstance(stage, WindowStage) and isinstance(stage.node.op, ScanlineOp):
+            total += stage.node.op.state_bytes(columns)
     for warp in program.warps:
         total += 2 * _FLOAT64_BYTES * rows * columns  # each pixel's place in the source
         total += program_bytes(warp.program, WARP_SOURCE_TILES * rows, columns)
