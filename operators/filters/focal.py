@@ -9,22 +9,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from rasterflow.extend import (
-    Array,
-    Bands,
-    Node,
-    PixelType,
-    Storage,
-    WindowOp,
-    float_type,
-    operator,
-)
-from rasterflow.extend import window as windowed
+from rasterflow.extend import Bands, Storage, float_type, operator
 from rasterflow.operators.algebra.arithmetic import sqrt
 from rasterflow.operators.algebra.extremes import maximum
 from rasterflow.operators.algebra.masks import mask_like
 from rasterflow.operators.algebra.maths import double
-from rasterflow.operators.filters.sorting import longest_run
+from rasterflow.operators.filters.ranks import rank_filter
 from rasterflow.operators.filters.window_sums import (
     Width,
     shifted_products,
@@ -34,10 +24,7 @@ from rasterflow.operators.filters.window_sums import (
     window_sum,
 )
 from rasterflow.operators.support.band_metadata import keeping_metadata
-from rasterflow.operators.support.median import median_of
 from rasterflow.operators.support.rounding import rounded_like
-
-_MOST_ROUNDS, _FEW_VALUES = 32, 256
 
 
 def _per_band(x: Bands, statistic: Callable[[Bands], Bands]) -> Bands:
@@ -203,7 +190,7 @@ def focal_median(x: Bands, *, window: Width = 3) -> Bands:
         >>> rf.focal_median(np.array([[1, 2, 90, 3, 4]]), window=3).read().tolist()
         [[[1.5, 2.0, 3.0, 4.0, 3.5]]]
     """
-    return x.map(lambda node: _ranked("median", _median, node, float_type(node.type), window))
+    return _per_band(x, lambda band: rank_filter("median", band, window, float_type(band.type)))
 
 
 @operator()
@@ -227,7 +214,7 @@ def focal_mode(x: Bands, *, window: Width = 3) -> Bands:
     def commonest(band: Bands) -> Bands:
         if band.type.kind == "bool":
             return 2 * window_sum(band, window) > window_count(band, window)
-        return Bands.of(_ranked("mode", _mode, band.nodes[0], band.type, window))
+        return rank_filter("mode", band, window, band.type)
 
     return keeping_metadata(x, lambda image: _per_band(image, commonest))
 
@@ -267,44 +254,3 @@ def _variance(band: Bands, width: int) -> Bands:
         "moments", _merge_moments, [one, band, zero, zero], width
     )
     return maximum(double(squares) / count - (double(total) / count) ** 2, Bands.of(0))
-
-
-def _ranked(name: str, kernel: Any, band: Node, gives: PixelType, width: int) -> Node:
-    return windowed(WindowOp(name, kernel, width // 2), [band], gives=gives) if width > 1 else band
-
-
-def _gather(window: Array, scratch: Array) -> int:
-    count = 0
-    for row in range(window.shape[0]):
-        for column in range(window.shape[1]):
-            scratch[count] = window[row, column]
-            count += not math.isnan(window[row, column])
-    return count
-
-
-def _median(window: Array, scratch: Array) -> float:
-    if math.isnan(window[window.shape[0] // 2, window.shape[1] // 2]):
-        return math.nan
-    return median_of(scratch[: _gather(window, scratch)])
-
-
-def _mode(window: Array, scratch: Array) -> float:
-    """Takes out one value at a time, which is quick for the few classes that a window holds.
-
-    That would be quadratic for many different values, so those are sorted instead.
-    """
-    count = _gather(window, scratch)
-    best, most, rounds = math.nan, 0, 0
-    while count >= max(most, 1):
-        if rounds == _MOST_ROUNDS and count > _FEW_VALUES:
-            value, length = longest_run(scratch[:count])
-            return value if length > most or (length == most and value < best) else best
-        rounds += 1
-        value, others = scratch[0], 0
-        for index in range(count):
-            scratch[others] = scratch[index]
-            others += scratch[index] != value
-        if count - others > most or (count - others == most and value < best):
-            best, most = value, count - others
-        count = others
-    return best
