@@ -14,7 +14,7 @@ from rasterflow.extend import (
     Array,
     Bands,
     Node,
-    WindowOp,
+    ScanlineOp,
     float_type,
     operator,
     scene_value,
@@ -29,6 +29,7 @@ KernelName = Literal[
 ]  # fmt: skip
 Missing = Literal["rescale", "mask", "zero"]
 
+_CHUNK = 256  # columns, whose sums stay in the processor's first cache
 _SMOOTHING = {"sobel": [1, 2, 1], "prewitt": [1, 1, 1], "scharr": [3, 10, 3]}
 _NAMED = {
     "gaussian": np.outer([1, 2, 1], [1, 2, 1]) / 16,
@@ -40,34 +41,39 @@ _NAMED = {
 }
 
 
-def _weighted(pixels: Array, taps: Array) -> tuple[float, float, float]:
-    """The weighted sum, the weight that it covers, and the weight that fell on masked pixels."""
-    total = covered = lost = 0.0
-    for tap in range(len(taps)):
-        value, weight = pixels[np.uint32(taps[tap, 0]), np.uint32(taps[tap, 1])], taps[tap, 2]
-        if math.isnan(value):
-            lost += abs(weight)
-        else:
-            total += weight * value
-            covered += weight
-    return total, covered, lost
+def _convolve_line(
+    line: Array,
+    out: Array,
+    row: int,
+    ring: Array,
+    covered: Array,
+    lost: Array,
+    taps: Array,
+    masks: float,
+    rescales: float,
+) -> None:
+    """Each tap is a row, a column and a weight, and is added to many pixels' sums at once.
 
-
-def _rescaling(pixels: Array, _scratch: Array, taps: Array) -> float:
-    total, covered, lost = _weighted(pixels, taps)
-    return total * (1 + lost / covered) if lost else total
-
-
-def _masking(pixels: Array, _scratch: Array, taps: Array) -> float:
-    total, _, lost = _weighted(pixels, taps)
-    return math.nan if lost else total
-
-
-def _zeroing(pixels: Array, _scratch: Array, taps: Array) -> float:
-    return _weighted(pixels, taps)[0]
-
-
-_KERNELS = {"rescale": _rescaling, "mask": _masking, "zero": _zeroing}
+    `covered` totals the weights that fall on valid pixels, and `lost` the others.
+    """
+    span, size = len(line), len(line) - len(out) + 1
+    for at in range(span):
+        ring[np.uint64(row % size * span + at)] = line[at]
+    for start in range(0, len(out) if row >= size - 1 else 0, _CHUNK):
+        count = min(_CHUNK, len(out) - start)
+        for at in range(count):
+            out[np.uint64(start + at)] = covered[at] = lost[at] = 0
+        for tap in range(len(taps)):
+            place = (row + 1 + int(taps[tap, 0])) % size * span + int(taps[tap, 1]) + start
+            weight = taps[tap, 2]
+            for at in range(count):
+                value = ring[np.uint64(place + at)]
+                out[np.uint64(start + at)] += 0.0 if math.isnan(value) else weight * value
+                covered[at] += 0.0 if math.isnan(value) else weight
+                lost[at] += abs(weight) if math.isnan(value) else 0.0
+        for at in range(count if masks or rescales else 0):
+            if lost[at]:
+                out[np.uint64(start + at)] *= math.nan if masks else 1 + lost[at] / covered[at]
 
 
 @operator()
@@ -120,10 +126,13 @@ def convolve(
     radius = max(*weights.shape, 3) // 2
     flipped = np.pad(weights[::-1, ::-1], [(radius - side // 2,) * 2 for side in weights.shape])
     taps = np.column_stack([*np.nonzero(flipped), flipped[flipped != 0]])
-    op = WindowOp("convolve", _KERNELS[missing or ("mask" if is_signed else "rescale")], radius)
+    missing = missing or ("mask" if is_signed else "rescale")
+    parameters = scene_value(lambda: taps), missing == "mask", missing == "rescale"
+    ring, chunk = (np.float64, 0, 2 * radius + 1), (np.float64, _CHUNK, 0)
+    op = ScanlineOp("convolve", _convolve_line, radius, (ring, chunk, chunk))
 
     def convolved(band: Node) -> Bands:
-        sums = window(op, [band], scene_value(lambda: taps), gives=float_type(band.type))
+        sums = window(op, [band], *parameters, gives=float_type(band.type))
         return mask_like(Bands.of(sums), Bands.of(band))
 
     return x.map(convolved)
