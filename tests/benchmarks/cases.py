@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from tests.benchmarks.archives import landsat, mosaic_tiles, stacks
+from tests.benchmarks.filters import FILTER_CASES
 from tests.benchmarks.measure import peer, rasterflow
 from tests.benchmarks.scenes import band_files, next_zone, scene
 
@@ -197,6 +198,7 @@ CASES = {
     "ssc-deflate": partial(ssc, "deflate"),
     "ssc-window-3": ssc_widths,
     "ssc-recipe": ssc_recipe,
+    **FILTER_CASES,
     "pca": pca,
     "segment-2048": segment,
     "warp": warp,
