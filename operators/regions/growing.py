@@ -5,7 +5,7 @@ at the first pixel of each run, the first pixel of the next. That list is the fi
 later the way to the region's neighbours, so nothing else has to be stored.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from rasterflow.extend import Array, DataError, Workspace, native
 from rasterflow.operators.regions.label_index import MOST_LABELS
 from rasterflow.operators.support.type_rules import INT32
 
-FlatBands = tuple[Array, ...]
+FlatBands = Sequence[Array]
+_MOST_UNROLLED_BANDS = 16
 
 NO_RUN = -1
 _ITEMS_PER_CALL = 1 << 20
@@ -42,9 +43,10 @@ def grow_regions(
     next_run = workspace.zeros(labels.size, np.int32 if labels.size <= MOST_LABELS else np.int64)
     regions = Regions(labels.ravel(), next_run, workspace.grid.width, diagonal)
     _mask_labels(is_open, regions.labels)
+    compared = tuple(bands) if len(bands) <= _MOST_UNROLLED_BANDS else bands
     count = 0
     for seeds in batches(labels.size):
-        count = _grow_from(seeds, count, tuple(bands), float(max_distance), *regions)
+        count = _grow_from(seeds, count, compared, float(max_distance), *regions)
     if count > MOST_LABELS:
         raise DataError(f"There are over {MOST_LABELS} regions.", "Work on a part, with --bounds.")
     return regions, count
@@ -130,11 +132,11 @@ def _fill_run(
 def _is_near(bands: FlatBands, pixel: int, seed: int, max_distance: float) -> bool:
     if max_distance == 0:  # compared as they are, since float64 would round large codes
         is_equal = True
-        for band in bands:
-            is_equal &= band[pixel] == band[seed]
+        for band in range(len(bands)):
+            is_equal &= bands[band][pixel] == bands[band][seed]
         return is_equal
     squares = np.float64(0)
-    for band in bands:
-        difference = np.float64(band[pixel]) - np.float64(band[seed])
+    for band in range(len(bands)):
+        difference = np.float64(bands[band][pixel]) - np.float64(bands[band][seed])
         squares += difference * difference
     return bool(np.sqrt(squares) <= max_distance)

@@ -55,7 +55,7 @@ def _segment(workspace: Workspace, threshold: float | None, min_size: int) -> No
     _check_threshold(threshold)
     regions, count = grow_regions(workspace, workspace.out, threshold, diagonal=0)
     if min_size:
-        bands = tuple(band.ravel() for band in workspace.bands[1:])
+        bands = [band.ravel() for band in workspace.bands[1:]]
         sums = workspace.zeros((count + 1, len(bands)), np.float64)
         _add_up(bands, regions.labels, sums)
         renumber(regions.labels, merge_small(workspace, regions, sums, min_size))

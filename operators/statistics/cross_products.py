@@ -18,42 +18,36 @@ def sum_products(bands: tuple[Array, ...], marker: float, origin: Array) -> Arra
     size = len(origin) + 1
     rows = math.ceil(size / _BLOCK) * _BLOCK
     sums = np.zeros((rows, rows))
-    _add_runs(bands, marker, origin, np.zeros((rows, _RUN)), sums)
+    _add_runs(list(bands), marker, origin, np.zeros((rows, _RUN)), sums)
     lower: Array = np.tril(sums[:size, :size])
     return lower + np.tril(lower, -1).T
 
 
-def _load_deviations(values: Array, marker: float, origin: float, row: Array) -> None:
-    for index in range(len(values)):
-        value = np.float64(values[index])
-        row[index] = value - origin if _is_valid(value, marker) else 0.0
-
-
 def _is_valid(value: float, marker: float) -> bool:
-    return not math.isnan(value) if math.isnan(marker) else value != marker
+    return (value == value) & (value != marker)
 
 
-def _load_run(
-    bands: tuple[Array, ...], start: int, marker: float, origin: Array, run: Array
-) -> None:
+def _load_run(bands: list[Array], start: int, marker: float, origin: Array, run: Array) -> None:
     """Rows of deviations and then a row of ones, all times the root of the weight; 0 if masked."""
-    count, last = len(origin), bands[-1][start : start + _RUN]
-    if len(last) < _RUN:
-        run[:] = 0
-    for band, values in enumerate(bands):  # indexing could raise, which would need numba's runtime
-        if band < count:
-            _load_deviations(values[start : start + _RUN], marker, origin[band], run[band])
-    roots = run[count]
-    if len(bands) == count:
-        for index in range(len(last)):
-            roots[index] = 1.0 if _is_valid(np.float64(last[index]), marker) else 0.0
-        return
-    _load_deviations(last, marker, 0.0, roots)
-    for index in range(_RUN):
-        roots[index] = math.sqrt(roots[index])
+    count, last = len(origin), bands[len(bands) - 1][start:]
+    length, is_weighted = min(_RUN, len(last)), len(bands) > count
+    for index in range(length):
+        weight = np.float64(last[index])
+        run[count, index] = (weight if is_weighted else 1.0) if _is_valid(weight, marker) else 0.0
     for band in range(count):
+        values, centre = bands[band][start:], origin[band]
+        for index in range(length):
+            value = np.float64(values[index])
+            run[band, index] = value - centre if _is_valid(value, marker) else 0.0
+    for band in range(count + 1):
+        for index in range(length, _RUN):
+            run[band, index] = 0.0
+    if is_weighted:
         for index in range(_RUN):
-            run[band, index] *= roots[index]
+            run[count, index] = math.sqrt(run[count, index])
+        for band in range(count):
+            for index in range(_RUN):
+                run[band, index] *= run[count, index]
 
 
 def _add_block(ours: Array, theirs: Array, sums: Array) -> None:
@@ -65,14 +59,14 @@ def _add_block(ours: Array, theirs: Array, sums: Array) -> None:
         ax, ay, az = ax + a * x, ay + a * y, az + a * z
         bx, by, bz = bx + b * x, by + b * y, bz + b * z
         cx, cy, cz = cx + c * x, cy + c * y, cz + c * z
-    for place, total in enumerate((ax, ay, az, bx, by, bz, cx, cy, cz)):
-        sums[place // _BLOCK, place % _BLOCK] += total
+    for row, (x, y, z) in enumerate(((ax, ay, az), (bx, by, bz), (cx, cy, cz))):
+        sums[row, 0] += x
+        sums[row, 1] += y
+        sums[row, 2] += z
 
 
 @native_sums
-def _add_runs(
-    bands: tuple[Array, ...], marker: float, origin: Array, run: Array, sums: Array
-) -> None:
+def _add_runs(bands: list[Array], marker: float, origin: Array, run: Array, sums: Array) -> None:
     """Fills at least the lower triangle of `sums` with the products of the rows of every run."""
     for start in range(0, len(bands[0]), _RUN):
         _load_run(bands, start, marker, origin, run)

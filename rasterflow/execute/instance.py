@@ -109,7 +109,7 @@ class Instance:
 
     def _array(self, plane: Plane, shape: tuple[int, ...]) -> Array:
         key = "plane", self._linked.plane_numbers[plane]
-        return self._buffers.array(key, shape, plane.storage.dtype)
+        return self._buffers.array(key, shape, plane.pixel_dtype)
 
     def _attach(self, planes: Sequence[Plane], arrays: Sequence[Array]) -> None:
         for plane, array in zip(planes, arrays, strict=True):

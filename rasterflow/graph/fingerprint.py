@@ -1,7 +1,7 @@
 """Digests of values and functions by their content, for node keys and the kernel cache."""
 
-import dis
 import hashlib
+import opcode
 import secrets
 import sys
 from collections.abc import Iterator
@@ -106,8 +106,17 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 @lru_cache(1024)
 def _global_names(code: CodeType) -> tuple[str, ...]:
     """Not `co_names`, which would take the `sqrt` of `math.sqrt` for a global."""
-    steps = (step for each in _with_nested(code) for step in dis.get_instructions(each))
-    return tuple(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
+    return tuple(name for each in _with_nested(code) for name in _loaded_globals(each))
+
+
+def _loaded_globals(code: CodeType) -> Iterator[str]:
+    """`dis.get_instructions` would take a twentieth of a short run."""
+    argument = 0
+    for operation, byte in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        argument |= byte
+        if operation == opcode.opmap["LOAD_GLOBAL"]:
+            yield code.co_names[argument >> 1]
+        argument = argument << 8 if operation == opcode.EXTENDED_ARG else 0
 
 
 def _code(code: CodeType) -> str:

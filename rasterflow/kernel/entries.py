@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing import fold_arguments
 
-from rasterflow.kernel.source import ENTRY, ArgumentType, ArrayType
+from rasterflow.kernel.array_lists import ArrayList, borrowed_array
+from rasterflow.kernel.source import ENTRY, ArgumentType, ArrayType, ListType
 
 _WORD = ir.IntType(64)
 _FRAME = types.CPointer(types.int64)
@@ -71,6 +72,8 @@ def add_entry(
 def _numba_type(kind: Any) -> Any:
     if isinstance(kind, ArrayType):
         return types.Array(numba.from_dtype(kind.dtype), kind.dimensions, "C")
+    if isinstance(kind, ListType):
+        return ArrayList(numba.from_dtype(kind.dtype))
     if isinstance(kind, np.dtype):
         return numba.from_dtype(kind)
     return types.BaseTuple.from_types([_numba_type(each) for each in kind])
@@ -84,19 +87,13 @@ def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     if isinstance(kind, types.BaseTuple):
         items = [_read(context, builder, each, words) for each in kind]
         return context.make_tuple(builder, kind, items)
-    if not isinstance(kind, types.Array):
-        return context.unpack_value(
-            builder, kind, _as_pointer_to(context, builder, next(words), kind)
-        )
-    data = _read(context, builder, types.CPointer(kind.dtype), words)
-    shape = [builder.load(next(words)) for _ in range(kind.ndim)]
-    itemsize = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    *strides, _ = itertools.accumulate(reversed(shape), builder.mul, initial=itemsize)
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides[::-1], itemsize=itemsize, meminfo=None
-    )
-    return array._getvalue()  # noqa: SLF001
+    if isinstance(kind, ArrayList):
+        members = [_read(context, builder, each, words) for each in (_FRAME, types.int64)]
+        return cgutils.make_anonymous_struct(builder, members)
+    if isinstance(kind, types.Array):
+        address, *shape = (builder.load(next(words)) for _ in range(1 + kind.ndim))
+        return borrowed_array(context, builder, kind, address, shape)
+    return context.unpack_value(builder, kind, _as_pointer_to(context, builder, next(words), kind))
 
 
 def _folded(

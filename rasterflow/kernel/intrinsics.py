@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function, int32_t, unpack_tuple, voidptr_t
 from numba.extending import intrinsic
-from numba.np.arrayobj import np_cfarray
 
+from rasterflow.kernel.array_lists import borrowed_array
 from rasterflow.kernel.source import LANES, VECTOR
 
 Lowering = tuple[Any, Callable[..., Any]]
@@ -25,12 +25,10 @@ def _pointer(_typing: Any, address: Any, dtype: Any) -> Lowering:
 
 def _array(_typing: Any, address: Any, dtype: Any, shape: Any) -> Lowering:
     """A real numba array over borrowed memory. `numba.carray` would need numba's runtime."""
-    data = types.CPointer(dtype.instance_type)
     result = types.Array(dtype.instance_type, len(shape), "C")
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        start = builder.inttoptr(args[0], context.get_value_type(data))
-        return np_cfarray(context, builder, result(data, shape), [start, args[2]])
+        return borrowed_array(context, builder, result, args[0], unpack_tuple(builder, args[2]))
 
     return result(types.int64, dtype, shape), lower
 

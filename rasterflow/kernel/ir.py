@@ -187,6 +187,12 @@ class Code:
         self._start.append(f"  {place.name} = alloca [{words} x i64]")
         return place
 
+    def array(self, values: Sequence[Value]) -> "Table":
+        start, dtype = self.memory(len(values)), values[0].dtype
+        for index, value in enumerate(values):
+            start.at(index, dtype).store(value)
+        return Table(start, self.operand(len(values), INT64), dtype=dtype)
+
     @contextmanager
     def at_start(self) -> Iterator[None]:
         """What is written meanwhile runs once, before the rest."""
@@ -219,8 +225,9 @@ class Code:
             goes_on = Value(self, INT64, f"%{last}.next") < count
             self._lines += [f"  br {goes_on}, label %{body}, label %{done}", f"{done}:"]
 
-    def call(self, function: str, *arguments: Value) -> None:
-        status = self.new(INT64, f"call i64 @{function}({', '.join(map(str, arguments))})")
+    def call(self, function: str, *arguments: Value, attribute: str = "") -> None:
+        listed = ", ".join(map(str, arguments))
+        status = self.new(INT64, f"call i64 @{function}({listed}) {attribute}".rstrip())
         succeeded, after = status.differs(0), self._fresh("after")
         self._lines += [f"  br {succeeded}, label %{after}, label %raised", f"{after}:"]
 
@@ -231,12 +238,16 @@ class Code:
         result: DType | tuple[DType, ...],
         *,
         gathers: bool = False,
+        apart: bool = False,
     ) -> list[Value]:
-        """Call a Python function, which LLVM will inline."""
+        """Call a Python function, which LLVM will inline.
+
+        One that stays `apart` has its own sums vectorised instead. For `gathers`, see its source.
+        """
         types: tuple[ArgumentType, ...] = tuple(
             each.dtype if isinstance(each, Value) else each.type for each in arguments
         )
-        source = FunctionSource(function, types, result, gathers=gathers)
+        source = FunctionSource(function, types, result, reassociate=apart, gathers=gathers)
         name = self._formulas.setdefault(source, f"formula{len(self._formulas)}")
         self._declared[f"declare i64 @{name}(ptr)"] = None
         results = result if isinstance(result, tuple) else (result,)
@@ -246,7 +257,7 @@ class Code:
         frame = self.memory(len(results) + len(words))
         for place, word in enumerate(words, len(results)):
             frame.at(place, INT64).store(word)
-        self.call(name, frame)
+        self.call(name, frame, attribute="noinline" if apart else "")
         return [frame.at(place, INT64).load(dtype) for place, dtype in enumerate(results)]
 
     def _fresh(self, stem: str) -> str:

@@ -100,7 +100,9 @@ class _Linker:
         if not isinstance(source, LoopSource):
             return self.machine.kernel(_from_numba(source))
         formulas = {name: self.formula(each) for name, each in source.formulas.items()}
-        return self.machine.loop(source.text, formulas)
+        # Pixels do not wait for one another, as the terms of a sum do.
+        has_sums = any(each.reassociate for each in source.formulas.values())
+        return self.machine.loop(source.text, formulas, interleave=has_sums)
 
     def formula(self, source: FunctionSource) -> bytes:
         name = self.name(source, "formula")
@@ -159,7 +161,7 @@ def _versions() -> list[str]:
     numba = importlib.util.find_spec("numba")
     assert numba is not None
     assert numba.origin is not None
-    names = "compiler", "entries", "intrinsics", "loader", "machine"
+    names = "array_lists", "compiler", "entries", "intrinsics", "loader", "machine"
     ours = [Path(__file__).with_name(f"{name}.py") for name in names]
     files = [Path(numba.origin).with_name("_version.py"), *ours]
     return [file.read_text(encoding="utf-8") for file in files]

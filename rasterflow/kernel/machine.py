@@ -34,8 +34,7 @@ class Machine:
     def kernel(self, bitcode: bytes) -> Any:
         return self._optimised(llvm.parse_bitcode(bitcode), vectorise=True, interleave=True)
 
-    def loop(self, text: str, formulas: Mapping[str, bytes]) -> Any:
-        """Pixels do not wait for one another, so interleaving would only lengthen the code."""
+    def loop(self, text: str, formulas: Mapping[str, bytes], *, interleave: bool) -> Any:
         module = llvm.parse_assembly(text)
         module.triple, module.data_layout = self.target.triple, str(self.target.target_data)
         for name, bitcode in formulas.items():
@@ -44,7 +43,7 @@ class Machine:
             entry.name = name
             entry.add_function_attribute("alwaysinline")
             module.link_in(formula)
-        return self._optimised(module, vectorise=True, interleave=False)
+        return self._optimised(module, vectorise=True, interleave=interleave)
 
     def object_file(self, module: Any, name: str) -> bytes:
         module.get_function(ENTRY).name = name

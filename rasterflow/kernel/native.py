@@ -12,7 +12,7 @@ from rasterflow.graph.fingerprint import is_built_in
 from rasterflow.graph.freezing import frozen
 from rasterflow.graph.types import FLOAT64, INT64
 from rasterflow.kernel.loader import Kernel, load
-from rasterflow.kernel.source import ArgumentType, ArrayType, FunctionSource
+from rasterflow.kernel.source import ArgumentType, ArrayType, FunctionSource, ListType
 from rasterflow.kernel.stop import current_stop
 
 CACHE_LINE = 64
@@ -24,6 +24,7 @@ class Native:
     It takes C-contiguous arrays, tuples of them and numbers, returns an integer or nothing, and
     must not allocate. It runs without the GIL, and indices are not checked. Once its run
     has been cancelled a call raises, so work that is cut into calls stops early.
+    A list of flat arrays has only `len` and indexing, but its length is not compiled in.
     """
 
     def __init__(
@@ -42,7 +43,8 @@ class Native:
     def __call__(self, *args: Any) -> int:
         current_stop.get().check()
         words = [0]  # the result comes back in the first word
-        kinds = _pack(args, words)
+        tables: list[array[int]] = []  # kept alive, as the frame points into them
+        kinds = _pack(args, words, tables)
         variant = self.function if self._is_fixed else frozen(self.function), kinds
         if (kernel := self._kernels.get(variant)) is None:
             kernel = self._kernels[variant] = load(self._source(kinds))
@@ -90,7 +92,7 @@ def float_word(value: float) -> int:
     return word
 
 
-def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
+def _pack(values: tuple[Any, ...], words: list[int], tables: list["array[int]"]) -> tuple[Any, ...]:
     """Append values to the frame, and return their kinds. This runs for every tile."""
     kinds: list[Any] = []
     for value in values:
@@ -103,7 +105,14 @@ def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
             words += (address_of(value), *value.shape)
             kinds.append(f"{value.ndim}{value.dtype.char}")
         elif isinstance(value, tuple):
-            kinds.append(_pack(value, words))
+            kinds.append(_pack(value, words, tables))
+        elif isinstance(value, list):
+            items: list[int] = []
+            if set(_pack(tuple(value), items, tables)) != {f"1{value[0].dtype.char}"}:
+                raise TypeError("a list for a native function holds flat arrays of one dtype")
+            tables.append(table := array("q", items))
+            words += table.buffer_info()[0], len(value)
+            kinds.append(ListType(value[0].dtype))
         else:
             is_float = isinstance(value, float | np.floating)
             words.append(float_word(float(value)) if is_float else int(value))
@@ -112,6 +121,8 @@ def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
 
 
 def _argument_type(kind: Any) -> ArgumentType:
+    if isinstance(kind, ListType):
+        return kind
     if isinstance(kind, tuple):
         return tuple(map(_argument_type, kind))
     if isinstance(kind, str):

@@ -4,12 +4,10 @@ A mask is not an array but a set of conditions, which are joined only where a va
 a formula asks for its mask.
 """
 
-import inspect
 import math
 import operator
-from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,9 +20,8 @@ from rasterflow.graph.types import BOOL, INT32, INT64, DType
 from rasterflow.grid.rect import Rect
 from rasterflow.kernel.ir import ADDRESS, Code, Table, Value
 from rasterflow.kernel.stage import COLUMN, ROW, WIDTH, LoopFrame, Port, StageKernel
-from rasterflow.plan.program import Access, PixelStage
-
-_MOST_SPREAD_VALUES = 16  # LLVM unrolls no loop over more, and they might as well be an array
+from rasterflow.plan.pixel_stages import array_of_values
+from rasterflow.plan.program import Access, PixelStage, Plane
 
 
 class _Pixel(NamedTuple):
@@ -39,7 +36,7 @@ class _Pixel(NamedTuple):
 
 
 def pixel_kernel(stage: PixelStage) -> StageKernel:
-    ports = [Port(access.plane, stage.halo) for access in (*stage.loads, *stage.stores)]
+    ports = [Port(plane, stage.halo) for plane in stage.planes]
     entry = Code.entry()
     row = entry.helper("row", [ADDRESS] * (1 + len(ports)))
     frame = LoopFrame(ports, row)
@@ -56,19 +53,26 @@ class _Body:
         self.code, self.frame, self.column = code, frame, column
         self.pixels: dict[Node, _Pixel] = {}
         self.extents: dict[Rect, Value] = {}
+        self.arrays: dict[Plane, Table] = {}
+        self.whole_arrays: dict[Plane, Value] = {}
 
     def write(self, stage: PixelStage) -> None:
-        planes = iter(self.code.parameters[1:])
-        for load in stage.loads:
+        planes, rows = stage.planes, self.code.parameters[1:]
+        accesses = len(stage.loads) + len(stage.stores)
+        for load, row in zip(stage.loads, rows, strict=False):
             dtype = load.plane.storage.dtype
-            self.pixels[load.node] = self._load(
-                load, next(planes).at(self.column, dtype).load(dtype)
-            )
+            self.pixels[load.node] = self._load(load, row.at(self.column, dtype).load(dtype))
+        for plane, row in zip(planes[accesses:], rows[accesses:], strict=True):
+            lanes, dtype = self.frame.number(plane.lanes, INT64), plane.storage.dtype
+            self.arrays[plane] = Table(row.at(self.column * lanes, dtype), lanes, dtype=dtype)
         for node in stage.steps:
-            self.pixels[node] = self._step(node)
-        for store, plane in zip(stage.stores, planes, strict=True):
-            value = self._stored(store)
-            plane.at(self.column, value.dtype).store(value)
+            self.pixels[node] = self._step(node, stage.gathered.get(node))
+        for store, row in zip(stage.stores, rows[len(stage.loads) :], strict=False):
+            value, index = self._stored(store), self.column
+            if store.plane.lanes > 1:
+                lanes, lane = (self.frame.number(n, INT64) for n in (store.plane.lanes, store.lane))
+                index = index * lanes + lane
+            row.at(index, value.dtype).store(value)
 
     def _load(self, load: Access, stored: Value) -> _Pixel:
         storage, wanted = load.plane.storage, load.node.type
@@ -101,12 +105,14 @@ class _Body:
         number, *valid = self.frame.scalar(node, dtype, may_be_masked=not always_valid)
         return _Pixel(number, frozenset(each.name for each in valid))
 
-    def _step(self, node: Node) -> _Pixel:
+    def _step(self, node: Node, gathered: Plane | None) -> _Pixel:
         op, dtype = node.op, node.type.dtype
         assert isinstance(op, PixelOp)
+        skips_checks = op.spreads_nan and not node.type.is_integer
         arguments: list[Value | Table] = []
         conditions: set[str] = set()
-        for arg, wanted in zip(node.args, signature_of(op, node.args).operands, strict=True):
+        separate = node.args[: -gathered.lanes] if gathered else node.args
+        for arg, wanted in zip(separate, signature_of(op, node.args).operands, strict=False):
             if not arg.is_numeric:
                 always = [self.code.operand(1, BOOL)] if op.masks == "paired" else []
                 arguments += [self.frame.table(arg), *always]
@@ -118,33 +124,39 @@ class _Body:
                 arguments.append(self._filled(pixel, math.nan))
             else:
                 arguments.append(pixel.value)
-                skips_check = op.spreads_nan and not node.type.is_integer
-                conditions |= (pixel if skips_check else _checked(pixel)).conditions
-        value, *valid = self._call(op, arguments, dtype)
+                conditions |= (pixel if skips_checks else _checked(pixel)).conditions
+        if gathered:
+            arguments.append(self.arrays[gathered])
+            if op.masks == "spread" and not skips_checks:
+                conditions.add(self._is_whole(gathered).name)
+        count, _ = array_of_values(node)
+        if count and not gathered:
+            arguments[-count:] = [self.code.array(cast(list[Value], arguments[-count:]))]
+        value, *valid = self._call(op, arguments, dtype, gathers=count > 0, apart=bool(gathered))
         conditions |= {each.name for each in valid}
-        return _Pixel(value, frozenset(conditions), unchecked=dtype.kind == "f")
+        return _Pixel(value.to(dtype), frozenset(conditions), unchecked=dtype.kind == "f")
 
-    def _call(self, op: PixelOp, arguments: list[Value | Table], dtype: DType) -> list[Value]:
-        """Our own formulas are compiled for few types, so that a new line finds them."""
+    def _call(
+        self, op: PixelOp, arguments: list[Value | Table], dtype: DType, **form: bool
+    ) -> list[Value]:
+        if is_built_in(op.formula):
+            # With one kind of integer, a new line more often finds its formulas compiled.
+            # numba works in int64 whatever it is given, and LLVM narrows what it can.
+            arguments = [a.to(_wide(a.dtype)) if isinstance(a, Value) else a for a in arguments]
+            dtype = _wide(dtype)
         result = (dtype, BOOL) if op.masks == "paired" else dtype
-        if not is_built_in(op.formula):
-            return self.code.formula(op.formula, arguments, result)
-        # numba works in int64 whatever it is given, and LLVM narrows what it can.
-        arguments = [
-            a.to(INT64) if isinstance(a, Value) and a.dtype == INT32 else a for a in arguments
-        ]
-        if gathers := len(spread := _spread_values(op, arguments)) > _MOST_SPREAD_VALUES:
-            arguments[-len(spread) :] = [self._gathered(spread)]
-        wide = INT64 if dtype == INT32 else dtype
-        result = (wide, BOOL) if op.masks == "paired" else wide
-        value, *valid = self.code.formula(op.formula, arguments, result, gathers=gathers)
-        return [value.to(dtype), *valid]
+        return self.code.formula(op.formula, arguments, result, **form)
 
-    def _gathered(self, values: Sequence[Value]) -> Table:
-        array, dtype = self.code.memory(len(values)), values[0].dtype
-        for index, value in enumerate(values):
-            array.at(index, dtype).store(value)
-        return Table(array, self.code.operand(len(values), INT64), dtype=dtype)
+    def _is_whole(self, plane: Plane) -> Value:
+        """Whether every lane is valid."""
+        if plane not in self.whole_arrays:
+            (start, lanes), dtype = self.arrays[plane].words, plane.storage.dtype
+            so_far = self.code.memory(1)
+            so_far.store(self.code.operand(1, BOOL))
+            with self.code.loop(lanes) as lane:
+                so_far.store(so_far.load(BOOL) & start.at(lane, dtype).load(dtype).is_finite())
+            self.whole_arrays[plane] = so_far.load(BOOL)
+        return self.whole_arrays[plane]
 
     def _stored(self, store: Access) -> Value:
         dtype, nodata = store.plane.storage
@@ -162,14 +174,8 @@ class _Body:
         return reduce(operator.and_, (Value(self.code, BOOL, name) for name in names))
 
 
-def _spread_values(op: PixelOp, arguments: Sequence[Value | Table]) -> list[Value]:
-    """Those that the formula takes as `*values`, if they are numbers of one type."""
-    code = getattr(op.formula, "__code__", None)
-    if code is None or not code.co_flags & inspect.CO_VARARGS:
-        return []
-    values = [each for each in arguments[code.co_argcount :] if isinstance(each, Value)]
-    are_alike = len(values) == len(arguments) - code.co_argcount
-    return values if are_alike and len({each.dtype for each in values}) == 1 else []
+def _wide(dtype: DType) -> DType:
+    return INT64 if dtype == INT32 else dtype
 
 
 def _cast(pixel: _Pixel, dtype: DType) -> _Pixel:

@@ -27,7 +27,13 @@ class ArrayType(NamedTuple):
     dimensions: int
 
 
-ArgumentType = DType | ArrayType | tuple["ArgumentType", ...]
+class ListType(NamedTuple):
+    """Flat arrays. In a frame, they are the address of their addresses and lengths, and a count."""
+
+    dtype: DType
+
+
+ArgumentType = DType | ArrayType | ListType | tuple["ArgumentType", ...]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rasterflow.grid.geometry import placement
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.limits import PROGRAM, charge
+from rasterflow.plan.pixel_stages import PixelStages
 from rasterflow.plan.program import (
     Access,
     PixelStage,
@@ -23,9 +24,6 @@ from rasterflow.plan.program import (
     WindowStage,
 )
 from rasterflow.plan.sample import Sample
-
-# Compile time grows faster than a loop's length, and a loop over many planes runs out of registers.
-_MOST_STEPS, _MOST_PLANES = 96, 32
 
 
 class Demand(NamedTuple):
@@ -199,33 +197,18 @@ class _Fuser:
 
     def _pixel_stages(self, halo: int) -> list[PixelStage]:
         """All pixel work that needs this halo, in as few loops as their limits allow."""
-        stages = [PixelStage(halo)]
-        at_hand: set[Node] = set()
+        loops = PixelStages(halo, self._load, self.planes)
 
         def is_pending(node: Node) -> bool:
             is_pixel = isinstance(self._op(node), PixelOp)
             return is_pixel and node.spatial and node not in self.computed_in
 
-        def stage_with(operands: Iterable[Node]) -> PixelStage:
-            stage = stages[-1]
-            planes = len(stage.loads) + len(stage.stores)
-            if len(stage.steps) >= _MOST_STEPS or planes >= _MOST_PLANES:
-                stages.append(stage := PixelStage(halo))
-                at_hand.clear()
-            for operand in operands:
-                if operand.spatial and operand not in at_hand:
-                    stage.loads.append(self._load(operand, halo))
-                    at_hand.add(operand)
-            return stage
-
         for store in self.stores[halo]:
             for node in walk([store.node], lambda n: n.images if is_pending(n) else ()):
                 if is_pending(node):
-                    self.computed_in[node] = stage_with(node.args)
-                    self.computed_in[node].steps.append(node)
-                    at_hand.add(node)
-            stage_with([store.node]).stores.append(store)
-        return stages
+                    self.computed_in[node] = loops.compute(node)
+            loops.store(store)
+        return loops.stages
 
     def _load(self, node: Node, halo: int) -> Access:
         producer = self.computed_in.get(node)

@@ -8,9 +8,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rasterflow.graph.node import Node
 from rasterflow.graph.source import Source
 from rasterflow.graph.storage import Storage
+from rasterflow.graph.types import DType
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.sample import Sample
@@ -22,6 +25,13 @@ class Plane:
     halo: int
     rows: int | None
     """The length of its ring, or None if it holds the whole tile."""
+    lanes: int = 1
+    """How many values each pixel has, side by side."""
+
+    @property
+    def pixel_dtype(self) -> DType:
+        dtype = self.storage.dtype
+        return dtype if self.lanes == 1 else np.dtype(f"V{self.lanes * dtype.itemsize}")
 
 
 class Access(NamedTuple):
@@ -31,6 +41,7 @@ class Access(NamedTuple):
     plane: Plane
     extent: Rect | None = None
     """Pixels beyond it are masked."""
+    lane: int = 0
 
 
 @dataclass
@@ -39,6 +50,13 @@ class PixelStage:
     loads: list[Access] = field(default_factory=list)
     steps: list[Node] = field(default_factory=list)
     stores: list[Access] = field(default_factory=list)
+    gathered: dict[Node, Plane] = field(default_factory=dict)
+    """For each step with many operands, the plane whose lanes hold the last of them."""
+
+    @property
+    def planes(self) -> list[Plane]:
+        accessed = (access.plane for access in (*self.loads, *self.stores))
+        return [*accessed, *dict.fromkeys(self.gathered.values())]
 
 
 class WindowStage(NamedTuple):

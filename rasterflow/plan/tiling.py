@@ -206,7 +206,7 @@ def program_bytes(program: Program, height: int, width: int) -> int:
     total = 0
     for plane in program.planes:
         rows = plane.rows or height + 2 * plane.halo
-        total += rows * (width + 2 * plane.halo) * plane.storage.dtype.itemsize
+        total += rows * (width + 2 * plane.halo) * plane.pixel_dtype.itemsize
     rows, columns = height + 2 * program.halo, width + 2 * program.halo
     for stage in program.stages:
         if isinstance(stage, WindowStage) and isinstance(stage.node.op, SlidingOp):
