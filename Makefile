@@ -45,6 +45,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.run
 	$(BIN)/python -m tests.benchmarks.remote
 	$(BIN)/python -m tests.benchmarks.in_memory
+	$(BIN)/python -m tests.benchmarks.new_lines
 	$(BIN)/python -m tests.benchmarks.first_run
 
 leaderboard: $(VENV)/.test

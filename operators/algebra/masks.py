@@ -70,7 +70,7 @@ _IS_VALID = PixelOp(
 _MASK_LIKE = PixelOp(
     "mask_like",
     lambda x, _: x,
-    lambda x, y: Signature(_as_pixels(x, y), (x.dtype, y.dtype)),
+    lambda x, y: Signature(_as_pixels(x, y), (x.dtype, BOOL)),
     only_masks=True,
 )
 

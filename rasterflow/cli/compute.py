@@ -1,5 +1,7 @@
 """The commands that compute: eval, run and explain."""
 
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,14 @@ from rasterflow.api.expressions import expression
 from rasterflow.api.lazy import value_of
 from rasterflow.api.scenes import has_pixels, is_scenes
 from rasterflow.api.settings import Options
+from rasterflow.cache_folder import cache_folder
 from rasterflow.cli import arguments
 from rasterflow.cli.arguments import Command, pairs
 from rasterflow.cli.terminal import reporting, say, shown
 from rasterflow.errors import ArgumentError
+from rasterflow.graph.registry.calling import Call, recording
 from rasterflow.io.text import spelled_value
+from rasterflow.kernel import ahead
 from rasterflow.notices import notice
 
 _MOST_ROWS = 20
@@ -50,26 +55,19 @@ def evaluate(
     rasterflow eval "s.map(ndvi)" s='scenes/*.tif' -o 'ndvi_{date}.tif'
     rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
     """
+    calls: list[Call] = []
     with reporting(quiet=quiet) as progress:
-        result = _lazy(text, bindings)
+        with recording(calls):
+            result = _lazy(text, bindings)
         if output is not None:
             if as_json:
                 notice("--json is for printing. With -o, the extension picks the format.")
             result.write(output, progress=progress, **options)
-            return
-        if getattr(result, "is_spatial", False):
-            raise ArgumentError(
-                "The result is an image, which cannot be printed.",
-                "Write it with -o FILE.tif, or print a statistic such as mean(…).",
-            )
-        if is_scenes(scenes := value_of(result)) and has_pixels(scenes):
-            raise ArgumentError(
-                "The result is a collection of images, which cannot be printed.",
-                "Write it with -o FOLDER/ or -o CUBE.nc, reduce it with median(), "
-                "or print a table with map(mean).",
-            )
-        value = result.compute(progress=progress, **_computing_only(options))
-    say(values.as_json(value) if as_json else shown(value))
+        else:
+            value = _printable(result).compute(progress=progress, **_computing_only(options))
+    if output is None:
+        say(values.as_json(value) if as_json else shown(value))
+    _prepare_for_the_next_line(calls)
 
 
 @click.command(cls=Command, short_help="Run a recipe, or repeat a run.")
@@ -147,3 +145,26 @@ def _computing_only(options: dict[str, Any]) -> dict[str, Any]:
     if any(options[name] not in (None, {}) for name in ("dtype", "nodata", "creation_options")):
         notice("--dtype, --nodata and --co are for images, and do not change what is printed.")
     return {name: value for name, value in options.items() if name in Options.__annotations__}
+
+
+def _printable(result: Any) -> Any:
+    if getattr(result, "is_spatial", False):
+        raise ArgumentError(
+            "The result is an image, which cannot be printed.",
+            "Write it with -o FILE.tif, or print a statistic such as mean(…).",
+        )
+    if is_scenes(scenes := value_of(result)) and has_pixels(scenes):
+        raise ArgumentError(
+            "The result is a collection of images, which cannot be printed.",
+            "Write it with -o FOLDER/ or -o CUBE.nc, reduce it with median(), "
+            "or print a table with map(mean).",
+        )
+    return result
+
+
+def _prepare_for_the_next_line(calls: list[Call]) -> None:
+    if ahead.is_allowed and "numba" in sys.modules and cache_folder():
+        from rasterflow.api.rehearsal import rehearse
+
+        with suppress(KeyboardInterrupt):  # the work itself is done
+            rehearse(calls)

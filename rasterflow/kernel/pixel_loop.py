@@ -16,7 +16,7 @@ from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.leaves import Constant
 from rasterflow.graph.node import Node
 from rasterflow.graph.scalars import signature_of
-from rasterflow.graph.types import BOOL, INT32, INT64, DType
+from rasterflow.graph.types import BOOL, FLOAT64, INT32, INT64, DType
 from rasterflow.grid.rect import Rect
 from rasterflow.kernel.ir import ADDRESS, Code, Table, Value
 from rasterflow.kernel.stage import COLUMN, ROW, WIDTH, LoopFrame, Port, StageKernel
@@ -140,10 +140,10 @@ class _Body:
         self, op: PixelOp, arguments: list[Value | Table], dtype: DType, **form: bool
     ) -> list[Value]:
         if is_built_in(op.formula):
-            # With one kind of integer, a new line more often finds its formulas compiled.
+            # The fewer the types, the more often a new line finds its formulas compiled.
             # numba works in int64 whatever it is given, and LLVM narrows what it can.
             arguments = [a.to(_wide(a.dtype)) if isinstance(a, Value) else a for a in arguments]
-            dtype = _wide(dtype)
+            dtype = FLOAT64 if dtype.kind == "f" else _wide(dtype)
         result = (dtype, BOOL) if op.masks == "paired" else dtype
         return self.code.formula(op.formula, arguments, result, **form)
 

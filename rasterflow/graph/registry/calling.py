@@ -2,10 +2,12 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from inspect import Parameter
-from typing import Any
+from typing import Any, NamedTuple
 
 from rasterflow.errors import ArgumentError, suggest
 from rasterflow.graph.bands import Bands, describe
@@ -21,6 +23,24 @@ from rasterflow.graph.table import LazyTable
 from rasterflow.graph.weights import as_weights
 
 _Given = tuple[Parameter, object]
+
+
+class Call(NamedTuple):
+    operator: "Operator"
+    args: tuple[object, ...]
+    options: dict[str, object]
+
+
+_recorded: ContextVar[list[Call] | None] = ContextVar("calls", default=None)
+
+
+@contextmanager
+def recording(calls: list[Call] | None) -> Iterator[None]:
+    token = _recorded.set(calls)
+    try:
+        yield
+    finally:
+        _recorded.reset(token)
 
 
 class Operator:
@@ -79,6 +99,10 @@ class Operator:
         open_image: Callable[[object], object] | None = None,
     ) -> Any:
         """Only Python callers pass `open_image`: in an expression, text never becomes a file."""
+        if (calls := _recorded.get()) is not None:
+            calls.append(Call(self, args, options))
+            with recording(None):  # not those that it makes in turn
+                return self.call(args, options, open_image)
         if args and (variant := self._variant_for(args[0], len(args))):
             return variant.call(args, options, open_image)
         is_plain = not options and all(type(each) in (Bands, int) for each in args)
