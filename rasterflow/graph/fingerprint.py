@@ -5,9 +5,22 @@ import opcode
 import secrets
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 from enum import Enum
-from functools import lru_cache
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from functools import lru_cache, partial
+from logging import Logger
+from re import Pattern
+from types import (
+    BuiltinFunctionType,
+    CodeType,
+    EllipsisType,
+    FunctionType,
+    GenericAlias,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+    UnionType,
+)
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -20,6 +33,8 @@ FROZEN = "rasterflow_frozen"
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, np.ufunc, Enum)
 _MEMBERS = (*_PLAIN, tuple, list, np.ndarray, FunctionType, staticmethod, classmethod)
+_SPELLED = (*_PLAIN, range, EllipsisType, GenericAlias, UnionType)
+_CACHED_FUNCTION = type(lru_cache(len))
 _FOUNDATIONS = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 _DEEPEST = 32  # definitions. Python's stack would not hold a path through a whole application
 _THIS_PROCESS = secrets.token_hex(8)
@@ -50,7 +65,7 @@ def digest(*parts: str) -> str:
 
 def fingerprint(value: object, walk: _Walk | None = None) -> str:
     """Equal only for values that behave alike. A function's covers what it refers to just now."""
-    if isinstance(value, _PLAIN) and not isinstance(value, np.void):
+    if isinstance(value, _SPELLED) and not isinstance(value, np.void):
         return repr(value)
     if isinstance(value, tuple | list):
         kind = f"{type(value).__qualname__}{getattr(value, '_fields', '')}"
@@ -66,6 +81,8 @@ def fingerprint(value: object, walk: _Walk | None = None) -> str:
         return value.key
     if isinstance(value, CodeType):
         return _code(value)
+    if parts := _parts_of(value):
+        return fingerprint((type(value).__name__, parts), walk)
     return _importable_name(value) or _this_object(value)
 
 
@@ -94,6 +111,21 @@ def attribute_names(code: CodeType) -> set[str]:
     return {
         name for each in _with_nested(code) for name in each.co_names if not name.startswith("__")
     }
+
+
+def _parts_of(value: object) -> object:
+    """What a wrapper is made of, so that it has the same fingerprint in the next process."""
+    if isinstance(value, MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, partial):
+        return value.func, value.args, list(value.keywords.items())
+    if isinstance(value, _CACHED_FUNCTION):
+        return (value.__wrapped__,)
+    if isinstance(value, MappingProxyType):
+        return (list(value.items()),)
+    if callable(value) and is_built_in(type(value)) and "__reduce__" in vars(type(value)):
+        return value.__reduce__()
+    return None
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:
@@ -152,10 +184,16 @@ def _function(function: FunctionType, walk: _Walk) -> str:
         function.__defaults__,
         list((function.__kwdefaults__ or {}).items()),
         [cell.cell_contents for cell in function.__closure__ or ()],
-        list(referenced_globals(function).items()),
+        [_global(function, *each) for each in referenced_globals(function).items()],
         repr(vars(function).get(FROZEN)),
     )
     return fingerprint(content, walk.into(function))
+
+
+def _global(reader: FunctionType, name: str, value: object) -> tuple[str, object]:
+    """This package's own tables, caches and loggers are settled by its version."""
+    is_named = is_built_in(reader) and isinstance(value, dict | ContextVar | Logger | Pattern)
+    return name, reader.__module__ if is_named else value
 
 
 def _module(module: ModuleType, walk: _Walk) -> str:
@@ -179,7 +217,7 @@ def _class(cls: type, walk: _Walk) -> str:
         (name, getattr(member, "__func__", member))
         for base in bases
         for name, member in vars(base).items()
-        if isinstance(member, _MEMBERS)
+        if isinstance(member, _MEMBERS) and name != "__slotnames__"  # which pickling adds
     ]
     return fingerprint((_importable_name(cls) or _this_object(cls), members), walk.into(cls))
 
