@@ -1,9 +1,13 @@
 """Where compiled kernels and parser tables are kept between runs."""
 
 import os
+import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
+
+_SECRET_BYTES = 32
 
 
 def cache_folder() -> Path | None:
@@ -18,3 +22,18 @@ def cache_folder() -> Path | None:
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         return None
     return folder
+
+
+def user_secret() -> bytes | None:
+    """Bytes that no other user can read, to sign what is kept where others may write."""
+    if (folder := cache_folder()) is None:
+        return None
+    file = folder / "secret"
+    with suppress(OSError):
+        # Appending makes runs that start together agree, as each takes what came first.
+        with open(file, "ab", opener=lambda name, flags: os.open(name, flags, 0o600)) as opened:
+            if opened.tell() < _SECRET_BYTES:
+                opened.write(secrets.token_bytes(_SECRET_BYTES))
+        secret = file.read_bytes()[:_SECRET_BYTES]
+        return secret if len(secret) == _SECRET_BYTES else None
+    return None

@@ -11,6 +11,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(200_000)  # as on the command line: it shortens compiling
 
 
+@pytest.fixture(autouse=True)
+def _runs_are_short(monkeypatch):
+    """However busy the machine is, a run keeps a journal only if its test asks for one."""
+    monkeypatch.setattr("rasterflow.execute.journal.SECONDS_TO_START", float("inf"))
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""

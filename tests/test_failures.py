@@ -55,9 +55,10 @@ def test_a_signal_in_mid_run_leaves_the_earlier_outputs(folder, sent):
     assert process.returncode == (-sent if sent == signal.SIGKILL else 1)
     assert "Traceback" not in said
     assert contents(folder / "out") == earlier
+    if sent == signal.SIGKILL or "resume" in said:  # the next run clears its work
+        pair = {"before": folder / "a.tif", "after": folder / "b.tif"}
+        rf.Recipe.load("ssc").bind(pair).write(folder / "out", overwrite=True)
     assert not list((folder / "spill").iterdir())
-    if sent == signal.SIGKILL:  # the next run clears its drafts
-        rf.open(np.ones((1, 1))).write(folder / "out/next.tif")
     assert not list(folder.glob("out/.*"))
 
 
@@ -92,7 +93,7 @@ def test_a_full_disk_is_an_error_and_leaves_the_earlier_outputs(folder, command)
     assert "Error: Cannot" in said
     assert "Traceback" not in said
     assert contents(folder / "out") == earlier
-    assert not list(folder.glob("out/.*"))
+    assert bool(list(folder.glob("out/.*"))) == ("resume" in said)
 
 
 def test_an_output_replaces_no_input_and_no_other_file_without_overwrite(cli, tmp_path):

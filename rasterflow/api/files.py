@@ -1,12 +1,15 @@
 """Writes a job's images to files."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from rasterflow.api.drafts import Drafts
 from rasterflow.api.encoding import Encoding
 from rasterflow.api.job import Job
 from rasterflow.api.provenance import SceneRecords, as_tags
+from rasterflow.api.workplace import Workplace
 from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.leaves import Read
 from rasterflow.graph.node import Node, walk
@@ -19,7 +22,6 @@ from rasterflow.io.raster.scene_tags import scene_tags
 from rasterflow.io.staging import Staging
 from rasterflow.plan.sample import Sample
 from rasterflow.plan.steps import Output
-from rasterflow.plan.tiling import Tiling
 
 
 def write_images(
@@ -32,35 +34,25 @@ def write_images(
         check_creation_options(_creation_options(job, name))
     scenes = {name: scene for each in job.collections.values() for name, scene in each.items()}
     of_image, of_scene = as_tags(provenance), SceneRecords(provenance)
-    threads, check = job.settings.resources.threads, job.settings.monitor.check
-    sinks: list[Sink] = []
-    step = 0
+    threads, monitor = job.settings.resources.threads, job.settings.monitor
 
-    def finish() -> None:
-        while sinks:
-            sinks[0].finish()
-            sinks.pop(0).abandon()
-            check()
-
-    def opened(output: Output, tiling: Tiling) -> Sink:
-        nonlocal step
-        if step != job.settings.monitor.step:  # so that only one pass's files are ever open
-            step = job.settings.monitor.step
-            finish()
-        scene, target = scenes.get(output.name), targets[output.name]
+    def opened(name: str, tile_shape: tuple[int, int], earlier: Any) -> Sink:
+        scene, target = scenes.get(name), targets[name]
         tags = as_tags(of_scene(scene)) | scene_tags(scene) if scene else of_image
-        layout = _layout(job, output, tags)
-        sink = open_sink(staging.draft_of(target), target, layout, tiling.shape, threads, check)
-        sinks.append(sink)
+        layout = _layout(job, job.plan.outputs[name], tags)
+        place = staging.draft_of(target), target
+        resuming = {"resumable": workplace.journal is not None, "earlier": earlier}
+        sink = open_sink(*place, layout, tile_shape, threads, monitor.check, **resuming)
         staging.afterwards.append(sink.tidy)
         return sink
 
-    try:
-        values = job.run(opened)
-        finish()
-    finally:
-        for sink in sinks:
-            sink.abandon()
+    with (
+        _workplace(job, staging, provenance) as workplace,
+        closing(Drafts(opened, targets, staging, workplace, monitor)) as drafts,
+    ):
+        workplace.outputs = drafts
+        values = job.run(drafts.sink_for, workplace)
+        drafts.finish()
     return values
 
 
@@ -70,8 +62,22 @@ def write_cube(job: Job, target: Path, staging: Staging, provenance: Mapping[str
 
     layout = _layout(job, next(iter(job.plan.outputs.values())), as_tags(provenance))
     scenes = [scene for each in job.collections.values() for scene in each.values()]
-    with Cube(staging.draft_of(target), target, layout, scenes) as cube:
-        job.run(lambda output, tiling: cube.layer(output.scene, tiling.shape))
+    staging.keep_only(())  # a cube is written again, from its log
+    log = staging.work.own_file("cube.log")
+    with (
+        _workplace(job, staging, provenance) as workplace,
+        Cube(staging.draft_of(target), target, layout, scenes, log) as cube,
+    ):
+        workplace.outputs = cube
+        job.run(lambda output, tiling: cube.layer(output.scene, tiling.shape), workplace)
+
+
+def _workplace(job: Job, staging: Staging, provenance: Mapping[str, Any]) -> Workplace:
+    def described() -> object:
+        outputs = [(each.image.names, each.encoding) for each in job.images.values()]
+        return provenance, outputs
+
+    return Workplace(job.plan, job.settings, staging.work, described)
 
 
 def _creation_options(job: Job, name: str) -> dict[str, str]:

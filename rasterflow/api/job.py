@@ -1,7 +1,6 @@
 """Named results, planned together so that they share their passes."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ from rasterflow.api.deliveries import Delivery, checks_of, of_image, of_scenes, 
 from rasterflow.api.encoding import Encoding
 from rasterflow.api.scenes import as_table, has_pixels, is_scenes, stacked
 from rasterflow.api.settings import Settings
+from rasterflow.api.workplace import Workplace
 from rasterflow.errors import ArgumentError
-from rasterflow.execute.run import OpenSink, execute
-from rasterflow.execute.sweep import Scheduler
-from rasterflow.execute.threads import on_threads
+from rasterflow.execute.run import OpenSink
 from rasterflow.graph.assumptions import assumed_under
 from rasterflow.graph.bands import Bands, describe
 from rasterflow.graph.collection import Scene
@@ -75,9 +73,7 @@ class Job:
         wanted = {name: image.wanted for name, image in self.images.items()}
         values = [*nodes_of(list(self._others.values())), *checks]
         with metered(settings.limits, planning=True):
-            # Workers on other machines could not read a spill, so they compute again.
-            spills = settings.scheduler is None
-            self.plan = make_plan(wanted, values, settings.alignment, remembered, spills=spills)
+            self.plan = make_plan(wanted, values, settings.alignment, remembered)
             check_cost(self.plan.steps, settings.limits, settings.resources)
         for scenes_by_output in self.collections.values():
             self._leave_out_misses(scenes_by_output)
@@ -89,17 +85,25 @@ class Job:
         if graphviz:
             return as_graphviz(self.plan)
         nodes = nodes_of([*(each.image for each in self.images.values()), *self._others.values()])
-        return explain(self.plan, self.settings.resources, assumed_under(nodes))
+        plan, runs_on = self.plan, None
+        if self.settings.scheduler is not None:
+            from rasterflow.execute.fallbacks import foreseen
+
+            plan = plan._replace(notices=[*plan.notices, *foreseen(plan, self.settings.resources)])
+            runs_on = "Dask's workers"
+        return explain(plan, self.settings.resources, assumed_under(nodes), runs_on)
 
     def run(
-        self, open_sink: OpenSink, stand_ins: Mapping[str, Source] | None = None
+        self,
+        open_sink: OpenSink,
+        workplace: Workplace,
+        stand_ins: Mapping[str, Source] | None = None,
     ) -> dict[str, Any]:
         """Deliver the images, and return the other results."""
         for message in self.plan.notices:
             notice(message)
-        resources, monitor = self.settings.resources, self.settings.monitor
-        with collecting(), self._scheduler() as scheduler:  # each scene may give the same notice
-            values = execute(self.plan, open_sink, resources, monitor, scheduler, stand_ins)
+        with collecting():  # each scene may give the same notice
+            values = workplace.execute(open_sink, stand_ins or {})
         if self._remembered is not None:
             passes = (step for step in self.plan.steps if isinstance(step, Pass))
             self._remembered |= {n: values[n] for step in passes for n, _ in step.reductions}
@@ -116,7 +120,8 @@ class Job:
             sinks[output.name] = ArraySink(shape, output.storage, is_boolean=is_boolean)
             return sinks[output.name]
 
-        results = self.run(open_sink, stand_ins)
+        with Workplace(self.plan, self.settings) as workplace:
+            results = self.run(open_sink, workplace, stand_ins)
         for name, scenes in self.collections.items():
             results[name] = _cube([sinks.pop(output) for output in scenes])
         return results | {name: sink.result() for name, sink in sinks.items()}
@@ -133,13 +138,6 @@ class Job:
             )
         for output in missed:
             del scenes[output], self.images[output]
-
-    def _scheduler(self) -> AbstractContextManager[Scheduler]:
-        if self.settings.scheduler is None:
-            return nullcontext(on_threads)
-        from rasterflow.execute.cluster import connected
-
-        return connected(self.settings.scheduler, self.settings.resources)
 
 
 def nodes_of(result: object) -> list[Node]:

@@ -17,6 +17,7 @@ from rasterflow.api.scenes import as_observed, has_pixels, is_scenes
 from rasterflow.api.settings import Options, Settings, WriteOptions, settings_from, window_from
 from rasterflow.api.staleness import Version, check_unchanged, watch
 from rasterflow.api.values import VALUE_SUFFIXES, plain, write_value
+from rasterflow.api.workplace import can_resume
 from rasterflow.errors import ArgumentError
 from rasterflow.graph.bands import describe
 from rasterflow.graph.collection import Collection
@@ -78,7 +79,8 @@ class Lazy:
         origin = self._origin if self._origin.work else as_expression(piece_of(self))
         inputs = [*origin.files, *input_files(self._result, *settings.alignment.like)]
         overwrite = get("overwrite", False)
-        with Staging(folder, names, inputs, overwrite=overwrite) as staging:
+        resumes = can_resume(job.plan)
+        with Staging(folder, names, inputs, overwrite=overwrite, resumes=resumes) as staging:
             provenance = record(origin, options, settings)
             provenance |= {} if look is None else {"from_overviews": True}
             if as_cubes:

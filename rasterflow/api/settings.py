@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, TypeVar, get_args
 
 import rasterio
@@ -45,6 +46,7 @@ class Options(TypedDict, total=False):
     threads: int | None
     memory: int | str | None
     scheduler: Any
+    spill_folder: str | os.PathLike[str] | None
     grid: Any
     extent: Extent | None
     bounds: Sequence[float] | None
@@ -68,6 +70,7 @@ class Settings(NamedTuple):
     monitor: Monitor
     scheduler: Any
     limits: Limits
+    spill_folder: Path | None
 
 
 def settings_from(
@@ -82,7 +85,7 @@ def settings_from(
         fix = suggest(name, known, f"The options are {comma_list(known)}.")
         raise ArgumentError(f"There is no option `{name}`.", fix)
     get = options.get
-    threads = integer_option("threads", get("threads"), 1, _MOST_THREADS) or _cores()
+    threads = thread_count(get("threads"))
     resources = Resources(
         threads,
         default_memory(threads) if get("memory") is None else _bytes(get("memory")),
@@ -99,7 +102,9 @@ def settings_from(
         if get(name) is not None:
             checked_option(name, get(name), kind)
     monitor = Monitor(get("progress"), get("cancel"), GdalOptions.of_this_thread().applied)
-    return Settings(resources, alignment, monitor, get("scheduler"), get("limits") or limits)
+    spill_folder = None if get("spill_folder") is None else _folder(get("spill_folder"))
+    limits = get("limits") or limits
+    return Settings(resources, alignment, monitor, get("scheduler"), limits, spill_folder)
 
 
 def checked_option(name: str, value: Value, kind: type) -> Value:
@@ -136,6 +141,10 @@ def window_from(window: Any) -> Rect:
     )
 
 
+def thread_count(given: object) -> int:
+    return integer_option("threads", given, 1, _MOST_THREADS) or _cores()
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -156,6 +165,15 @@ def _bytes(value: object) -> int:
             f"memory cannot be {value!r}.", "Give 1MB or more, such as 512MB or 2GB."
         )
     return int(size)
+
+
+def _folder(value: object) -> Path:
+    if not (isinstance(value, str | os.PathLike) and os.path.isdir(value)):
+        raise ArgumentError(
+            f"spill_folder cannot be {value!r:.200}.",
+            "Give a folder that exists, and that any workers see under the same path.",
+        )
+    return Path(value).absolute()
 
 
 def _choice(name: str, value: Any, choices: Any) -> Any:

@@ -11,10 +11,10 @@ from rasterflow.api.job import nodes_of
 from rasterflow.errors import InputError
 from rasterflow.graph.leaves import holder_of
 from rasterflow.graph.node import walk
+from rasterflow.graph.source import LEFT_BY_VIEWERS
 from rasterflow.io.gdal import file_version
 
 Version = tuple[int, int] | None
-_LEFT_BY_VIEWERS = (".aux.xml", ".ovr", "-wal", "-shm")
 
 
 class Opening:
@@ -22,7 +22,7 @@ class Opening:
 
     def __init__(self, files: tuple[str, ...]) -> None:
         self.files = files
-        self.versions = {f: file_version(f) for f in files if not f.endswith(_LEFT_BY_VIEWERS)}
+        self.versions = {f: file_version(f) for f in files if not f.endswith(LEFT_BY_VIEWERS)}
 
 
 OPENINGS: WeakKeyDictionary[object, Opening] = WeakKeyDictionary()

@@ -119,6 +119,11 @@ computing: Callable[[Any], Any] = _with_options(
         help="For tiles and decoded blocks. [default: 256MB, or 32MB a thread if more]",
     ),
     click.option("--scheduler", metavar="local|ADDRESS", help="Run on dask.distributed."),
+    click.option(
+        "--spill-folder",
+        metavar="DIR",
+        help="For what passes share. Workers must see it. [default: TMPDIR, or the output's]",
+    ),
     quiet,
 )
 

@@ -1,7 +1,8 @@
 """The commands that compute: eval, run and explain."""
 
 import sys
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from rasterflow.api import values
 from rasterflow.api.expressions import expression
 from rasterflow.api.lazy import value_of
 from rasterflow.api.scenes import has_pixels, is_scenes
-from rasterflow.api.settings import Options
+from rasterflow.api.settings import Options, thread_count
 from rasterflow.cache_folder import cache_folder
 from rasterflow.cli import arguments
 from rasterflow.cli.arguments import Command, pairs
@@ -56,7 +57,7 @@ def evaluate(
     rasterflow eval "mean(a.nir)" a=scene.tif#blue,green,red,nir
     """
     calls: list[Call] = []
-    with reporting(quiet=quiet) as progress:
+    with reporting(quiet=quiet) as progress, _workers_starting(options):
         with recording(calls):
             result = _lazy(text, bindings)
         if output is not None:
@@ -95,7 +96,7 @@ def run(
     \b
     rasterflow run ssc before=2019.tif after=2024.tif window=5 -o out
     """
-    with reporting(quiet=quiet) as progress:
+    with reporting(quiet=quiet) as progress, _workers_starting(options):
         bound = _bound(recipe, bindings, allow_urls)
         summary = bound.write(output, report=not no_report, progress=progress, **options)
     for name, value in summary["values"].items():
@@ -127,6 +128,14 @@ def explain(
         subject = _bound(text, bindings, allow_urls) if is_recipe else _lazy(text, bindings)
         plan = subject.explain(**options)
     say(plan)
+
+
+def _workers_starting(options: dict[str, Any]) -> AbstractContextManager[None]:
+    if options["scheduler"] != "local" or not find_spec("distributed"):
+        return nullcontext()
+    from rasterflow.execute.local_cluster import starting_early
+
+    return starting_early(thread_count(options["threads"]))
 
 
 def _bound(recipe: str, bindings: tuple[str, ...], allow_urls: bool) -> Any:

@@ -1,5 +1,6 @@
 """Telling the caller how far the work has come, and letting the caller stop it."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import closing, nullcontext
@@ -41,6 +42,7 @@ class Monitor:
         self._cancel = cancel
         self.surroundings = surroundings
         self.step = self.steps = 0
+        self._seconds_compiling = 0.0
 
     def report(self, activity: str, done: int, total: int) -> None:
         if self._callback:
@@ -63,5 +65,12 @@ class Monitor:
         LLVM must not be at work as Python exits in order, which it may after a cancel.
         """
         must_finish = uses_llvm and self._cancel is not None
+        start = time.monotonic()
         with closing(Crew(1, self.surroundings, daemon=not must_finish)) as crew:
-            return self.result(crew.submit(work))
+            result = self.result(crew.submit(work))
+        self._seconds_compiling += uses_llvm * (time.monotonic() - start)
+        return result
+
+    def clock(self) -> float:
+        """Seconds that stand still during compiling, which a kill does not waste."""
+        return time.monotonic() - self._seconds_compiling

@@ -10,7 +10,8 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Generic, TypeVar
+from pathlib import Path
+from typing import BinaryIO, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -36,7 +37,7 @@ class SpillFile:
 
     def write(self, place: int, pixels: Array) -> None:
         remaining = pixels.data.cast("B")
-        with self._lock, _needing_space():
+        with self._lock, needing_space():
             self._file.seek(place)
             while remaining:
                 remaining = remaining[self._file.write(remaining) :]
@@ -57,12 +58,12 @@ class SpillFiles:
 
     def stretch(self, size: int) -> tuple[SpillFile, int]:
         """A file, and the place in it where this many bytes may go."""
-        return (SpillFile(io.BytesIO()), 0) if size <= _SMALL_BYTES else self._plain.take(size)
+        return (SpillFile(io.BytesIO()), 0) if is_small(size) else self._plain.take(size)
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
         count = int(np.prod(shape, dtype=np.int64))
         size = count * np.dtype(dtype).itemsize
-        if size <= _SMALL_BYTES:
+        if is_small(size):
             return np.zeros(shape, dtype)
         mapping, start = self._mapped.take(size)
         return np.frombuffer(mapping, dtype, count, start).reshape(shape)
@@ -85,11 +86,16 @@ class _Shared(Generic[File]):
         if file is None:
             held = sum(unused.stop for unused in files.values())
             capacity = max(size, int(held * _GROWTH)) if len(files) >= _UNSHARED_FILES else size
-            with _needing_space():
+            with needing_space():
                 file = self._make(capacity)
             files[file] = range(capacity)
         self._unused[file] = files[file][size:]
         return file, files[file].start
+
+
+def is_small(size: int) -> bool:
+    """Whether so many bytes are best kept in memory."""
+    return size <= _SMALL_BYTES
 
 
 def _plain_file(_: int) -> SpillFile:
@@ -98,22 +104,29 @@ def _plain_file(_: int) -> SpillFile:
 
 def _mapped_file(size: int) -> mmap.mmap:
     with tempfile.TemporaryFile() as file:
-        # A full disk must be an error now, not a bus error when a page is first written.
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, size)
-        elif shutil.disk_usage(tempfile.gettempdir()).free < size:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        else:
-            file.truncate(size)
+        reserve(file, size, tempfile.gettempdir())
         return mmap.mmap(file.fileno(), size)
 
 
+def reserve(file: BinaryIO, size: int, folder: str | Path) -> None:
+    """A full disk must be an error now, not a bus error when a mapped page is first written."""
+    if hasattr(os, "posix_fallocate"):
+        os.posix_fallocate(file.fileno(), 0, size)
+    elif shutil.disk_usage(folder).free < size:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    else:
+        file.truncate(size)
+
+
 @contextmanager
-def _needing_space() -> Iterator[None]:
+def needing_space(folder: Path | None = None) -> Iterator[None]:
+    """`folder` is the one that is written in, if that may not be the temporary one."""
     try:
         yield
     except OSError as error:
+        option = ", or --spill-folder (spill_folder= in Python)," if folder else ""
         raise OutputError(
-            f"Cannot keep working data in {tempfile.gettempdir()}: {error.strerror or error}.",
-            "Free some space there, or point TMPDIR at a larger disk.",
+            f"Cannot keep working data in {folder or tempfile.gettempdir()}: "
+            f"{error.strerror or error}.",
+            f"Free some space there, or point TMPDIR{option} at a larger disk.",
         ) from error

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rasterflow.execute.progress import Monitor
 from rasterflow.graph.kinds import Reducer, Tile
 from rasterflow.graph.scalars import Values
 from rasterflow.graph.sink import Sink, Writer
@@ -15,7 +14,7 @@ from rasterflow.graph.source import Source
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.program import Program
-from rasterflow.plan.tiling import Resources, Tiling
+from rasterflow.plan.tiling import Tiling
 
 if TYPE_CHECKING:
     from rasterflow.execute.shelves import Shelves
@@ -100,7 +99,3 @@ class Sweep:
         views = ((slot, sink.view(band, rect)) for band, slot in enumerate(slots))
         is_distinct = len(set(slots)) == len(slots)
         return {slot: view for slot, view in views if view is not None and is_distinct}
-
-
-Scheduler = Callable[[Sweep, Resources, Monitor], list[Any]]
-"""Runs a sweep, and returns each reducer's merged state, or none if no tile was needed."""

@@ -61,7 +61,7 @@ class Workers:
             self._sweep.shelves.end_pass()
 
 
-def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any]:
+def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> None:
     missing = uncompiled(kernel_sources(sweep.program))
     for done, source in enumerate(missing):
         monitor.report("compiling", done, len(missing))
@@ -76,7 +76,6 @@ def on_threads(sweep: Sweep, resources: Resources, monitor: Monitor) -> list[Any
             sweep.deliver(rect, outputs, ("the caller",))
             sweep.settle(states)
             monitor.report("computing", sweep.headway.tiles, total)
-    return sweep.headway.states
 
 
 def _in_order(

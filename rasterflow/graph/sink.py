@@ -1,8 +1,10 @@
 """What the executor knows of an output. Implementations live in `io`."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from pathlib import Path
+from typing import Literal
 
+from rasterflow.graph.checkpoint import Checkpoint
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 
@@ -12,7 +14,11 @@ Writer = Literal["the caller", "any thread", "any machine"]
 class Sink:
     """Takes an image tile by tile."""
 
-    written_by: ClassVar[Writer] = "the caller"
+    written_by: Writer = "the caller"
+    folder: Path
+    """What a machine must see, if any machine may write it."""
+    scraps: Sequence[Path] = ()
+    """Files to remove once it is finished."""
 
     def write(self, rect: Rect, bands: Sequence[Array]) -> None:
         """The arrays are reused once this returns."""
@@ -25,6 +31,10 @@ class Sink:
     def holds(self, rect: Rect) -> bool:  # noqa: ARG002
         """Whether an interrupted run has finished this tile already."""
         return False
+
+    def checkpoint(self) -> Checkpoint:
+        """What a later run needs to open it with all the tiles that have been written."""
+        return Checkpoint()
 
     def finish(self) -> None:
         """Called once every tile is written."""

@@ -11,6 +11,9 @@ from rasterflow.graph.types import PixelType
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 
+LEFT_BY_VIEWERS = (".aux.xml", ".ovr", "-wal", "-shm")
+"""The endings of files that a GIS writes beside one that it has merely shown."""
+
 
 class SourceBand(NamedTuple):
     type: PixelType

@@ -10,7 +10,7 @@ from rasterio.env import get_gdal_config
 
 from rasterflow.errors import OutputError, comma_list, suggest
 from rasterflow.graph.sink import Sink
-from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout, check_whole
+from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout, check_whole, sidecars_of
 from rasterflow.io.staging import ZARR_SUFFIX
 from rasterflow.io.stopping import CheckCancelled, read_stoppably
 from rasterflow.io.vector.writing import VECTOR_SUFFIXES
@@ -89,7 +89,11 @@ def open_sink(
     tile_shape: tuple[int, int],
     threads: int,
     check: CheckCancelled,
+    *,
+    resumable: bool,
+    earlier: Any,
 ) -> Sink:
+    """`earlier` is None, or the state of a checkpoint to go on from."""
     suffixes = [suffix.lower() for suffix in target.suffixes[-2:]]
     if suffixes[-1] == ".vrt":
         from rasterflow.io.raster.vrt_sink import MosaicSink
@@ -98,12 +102,15 @@ def open_sink(
     if suffixes[-1] == ".png":
         from rasterflow.io.raster.quick_look_sink import QuickLookSink
 
-        return QuickLookSink(draft, layout)
+        return QuickLookSink(draft, layout, earlier)
+    resuming = {"resumable": resumable, "earlier": earlier}
     if suffixes[-1] in VECTOR_SUFFIXES:
-        return _Converted(_to_polygons, draft, target, layout, tile_shape, threads, check)
+        return _Converted(
+            _to_polygons, draft, target, layout, tile_shape, threads, check, **resuming
+        )
     if ".cog" in suffixes or layout.creation_options.get("LAYOUT", "").upper() == "COG":
-        return _Converted(_to_cog, draft, target, layout, tile_shape, threads, check)
-    return GeoTiffSink(draft, target, layout, tile_shape, threads)
+        return _Converted(_to_cog, draft, target, layout, tile_shape, threads, check, **resuming)
+    return GeoTiffSink(draft, target, layout, tile_shape, threads, **resuming)
 
 
 class _Converted(GeoTiffSink):
@@ -116,17 +123,18 @@ class _Converted(GeoTiffSink):
         tile_shape: tuple[int, int],
         threads: int,
         check: CheckCancelled,
+        **resuming: Any,
     ) -> None:
         first = draft.with_name(f"{draft.name}.first.tif")
         self._convert = partial(convert, first, draft, layout, check)
-        super().__init__(first, target, layout._replace(creation_options={}), tile_shape, threads)
+        plain = layout._replace(creation_options={})
+        super().__init__(first, target, plain, tile_shape, threads, **resuming)
 
     def finish(self) -> None:
         super().finish()
         with self._writing():
             self._convert()
-        self._path.unlink()
-        Path(f"{self._path}.aux.xml").unlink(missing_ok=True)  # for a CRS that TIFF cannot hold
+        self.scraps = [*self.scraps, self._path, *sidecars_of(self._path)]
 
 
 def _to_cog(geotiff: Path, draft: Path, layout: Layout, check: CheckCancelled) -> None:

@@ -4,8 +4,7 @@ import contextlib
 import os
 import secrets
 import shutil
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +12,8 @@ from types import TracebackType
 from typing import Self
 
 from rasterflow.errors import OutputError
-from rasterflow.io.claims import CLAIM_FILE, claim
 from rasterflow.io.replacing import replace_together
+from rasterflow.io.work_folders import WorkFolder
 from rasterflow.notices import notice
 
 PROVENANCE_SIDECAR = ".provenance.json"
@@ -24,17 +23,23 @@ ZARR_HEADERS = (".zgroup", ".zarray", "zarr.json")
 _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", PROVENANCE_SIDECAR)
 _PREFIX = ".rasterflow-draft-"
 _ASIDE_PREFIX = ".rasterflow-replaced-"
-_SECONDS_TO_CLAIM = 1
 
 
 class Staging:
-    """A context in which files for one folder are drafted. Leaving it by an error keeps nothing.
+    """A context in which files for one folder are drafted. After an error, none is published.
 
     Names may lead into subfolders, whose other files stay. A Zarr store is replaced whole.
+    If it `resumes`, it may start with an interrupted run's drafts, and `keep_only` must be called.
     """
 
     def __init__(
-        self, folder: Path, names: Iterable[str], inputs: Iterable[str], *, overwrite: bool
+        self,
+        folder: Path,
+        names: Iterable[str],
+        inputs: Iterable[str],
+        *,
+        overwrite: bool,
+        resumes: bool = False,
     ) -> None:
         self.afterwards: list[Callable[[list[str]], None]] = []
         self._folder = folder
@@ -42,6 +47,8 @@ class Staging:
         self._overwrite = overwrite
         self._cleanup = contextlib.ExitStack()
         self._subfolders = {Path()}
+        names = list(names)
+        self.work = WorkFolder(folder, _PREFIX, names, resumes=resumes)
         with self._writing():
             for name in names:
                 self._subfolders.update(Path(name).parents)
@@ -58,14 +65,9 @@ class Staging:
                 if not folder.is_dir():
                     folder.mkdir(exist_ok=True)
                     cleanup.callback(_remove_if_empty, folder)
-            _remove_abandoned(self._folder)
-            # On Windows, files made in a folder from mkdtemp stay private wherever they are moved.
-            self.drafts = self._folder / f"{_PREFIX}{secrets.token_hex(4)}"
-            self.drafts.mkdir()
-            cleanup.callback(shutil.rmtree, self.drafts, ignore_errors=True)
-            claim(self.drafts, cleanup)
+            self.drafts = cleanup.enter_context(self.work).path
             for subfolder in subfolders[1:]:
-                (self.drafts / subfolder).mkdir()
+                (self.drafts / subfolder).mkdir(exist_ok=True)
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -79,9 +81,18 @@ class Staging:
                 # Ctrl-C lands on the main thread, and so cannot leave half of the outputs renamed.
                 with ThreadPoolExecutor(1) as other:
                     other.submit(self._publish).result()
+                self.work.is_finished = True
 
     def draft_of(self, target: Path) -> Path:
         return self.drafts / target.relative_to(self._folder)
+
+    def keep_only(self, kept: Container[Path]) -> None:
+        """Remove the other drafts that an interrupted run has left."""
+        for draft in self._drafts_by_target().values():
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            elif draft not in kept:
+                draft.unlink()
 
     @cached_property
     def _input_identities(self) -> set[tuple[int, int]]:
@@ -104,13 +115,16 @@ class Staging:
                 "Choose another name, or replace it with --overwrite (overwrite=True in Python).",
             )
 
-    def _publish(self) -> None:
-        targets = {
+    def _drafts_by_target(self) -> dict[Path, Path]:
+        return {
             self._folder / subfolder / draft.name: draft
             for subfolder in sorted(self._subfolders)
-            for draft in _drafts_in(self.drafts / subfolder)
+            for draft in self.work.files_in(self.drafts / subfolder)
             if subfolder / draft.name not in self._subfolders
         }
+
+    def _publish(self) -> None:
+        targets = self._drafts_by_target()
         stale = dict.fromkeys(file for target in targets for file in _sidecars(target))
         for target in targets:  # another program may have made one meanwhile
             if target not in stale:
@@ -128,20 +142,6 @@ class Staging:
                 f"Cannot write in {self._folder}: {error.strerror or error}.",
                 "Choose a folder that you can write to, on a disk with room.",
             ) from error
-
-
-def _drafts_in(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if file.name != CLAIM_FILE)
-
-
-def _remove_abandoned(folder: Path) -> None:
-    for drafts in folder.glob(f"{_PREFIX}*"):
-        with contextlib.suppress(OSError):
-            is_settled = time.time() - drafts.stat().st_mtime > _SECONDS_TO_CLAIM
-            with contextlib.ExitStack() as held:  # Windows cannot remove a file that is open
-                is_abandoned = (is_settled or _drafts_in(drafts)) and claim(drafts, held)
-            if is_abandoned:
-                shutil.rmtree(drafts)
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -13,7 +13,8 @@ from rasterflow.plan.steps import Pass, Spill
 from rasterflow.plan.tiling import Resources, tiling_for
 
 
-def explain(plan: Plan, resources: Resources, assumed: Iterable[str] = ()) -> str:
+def explain(plan: Plan, resources: Resources, assumed: Iterable[str], runs_on: str | None) -> str:
+    """`runs_on` is None for this machine's threads."""
     lines = []
     for output in (each for each in plan.outputs.values() if not each.scene):
         storage = output.storage
@@ -24,7 +25,7 @@ def explain(plan: Plan, resources: Resources, assumed: Iterable[str] = ()) -> st
         lines += ["Assumes", *assumptions]
     lines += [f"Notice: {notice}" for notice in plan.notices]
     passes = [step for step in plan.steps if isinstance(step, Pass)]
-    lines.append(f"Passes: {len(passes)}, on {_count(resources.threads, 'thread')}")
+    lines.append(f"Passes: {len(passes)}, on {runs_on or _count(resources.threads, 'thread')}")
     number = 0
     first_scene = next((step.scene for step in passes if step.scene is not None), None)
     is_shown = True

@@ -42,8 +42,6 @@ def make_plan(
     values: Sequence[Node],
     alignment: Alignment,
     known: Mapping[Node, Any] | None = None,
-    *,
-    spills: bool = True,
 ) -> Plan:
     """`known` has the results of reductions in earlier runs, which then need no pass."""
     roots = [*(band for image in images.values() for band in image.bands), *values]
@@ -67,9 +65,15 @@ def make_plan(
         grid = _windowed(grid, image.window)
         outputs[name] = Output(name, grid, tuple(map(recalled, bands)), image.storage, image.scene)
     aligned = {node: recalled(aligner.value(node)) for node in values}
-    steps = schedule(list(outputs.values()), list(aligned.values()), spills=spills)
+    steps = schedule(list(outputs.values()), list(aligned.values()), spills=True)
     aligner.notice_briefly(of_scenes)
     return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)), misses)
+
+
+def without_spills(plan: Plan) -> Plan:
+    """For workers that could not read a spill, and so compute again what passes share."""
+    outputs, values = list(plan.outputs.values()), list(plan.values.values())
+    return plan._replace(steps=schedule(outputs, values, spills=False))
 
 
 def _recaller(known: Mapping[Node, Any]) -> Callable[[Node], Node]:

@@ -24,6 +24,10 @@ class Spill(Source):
         self.is_mapped = is_mapped
         """Region algorithms need the whole band as one array."""
 
+    def written_in(self, tile_shape: tuple[int, int]) -> None:
+        """Later passes then cut their tiles to suit."""
+        self.block = (1, 1) if self.is_mapped else tile_shape
+
 
 class Output(NamedTuple):
     """An image to be delivered, tile by tile."""

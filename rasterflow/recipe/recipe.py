@@ -18,6 +18,7 @@ from rasterflow.api.scenes import as_observed
 from rasterflow.api.settings import Options, WriteOptions, by_name, checked_option, settings_from
 from rasterflow.api.staleness import check_unchanged, watch
 from rasterflow.api.values import plain, write_json
+from rasterflow.api.workplace import can_resume
 from rasterflow.errors import ArgumentError, RecipeError, comma_list
 from rasterflow.io.bound_tables import open_table
 from rasterflow.io.collections import open_collection
@@ -145,7 +146,8 @@ class BoundRecipe:
         names = [*files.values(), SUMMARY_NAME, *([_REPORT_NAME] * report)]
         inputs = input_files(*self._results.values(), *job.settings.alignment.like)
         inputs += self._origin.files
-        staging = Staging(folder, names, inputs, overwrite=merged.get("overwrite", False))
+        overwrite, resumes = merged.get("overwrite", False), can_resume(job.plan)
+        staging = Staging(folder, names, inputs, overwrite=overwrite, resumes=resumes)
         summary = record(self._origin, merged, job.settings)
         with collecting() as notices, staging:
             gathered = write_images(job, targets, staging, summary)

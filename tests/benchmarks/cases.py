@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from tests.benchmarks.archives import landsat, mosaic_tiles, stacks
+from tests.benchmarks.clusters import CLUSTER_CASES
 from tests.benchmarks.filters import FILTER_CASES
 from tests.benchmarks.measure import peer, rasterflow
 from tests.benchmarks.scenes import band_files, next_zone, scene
@@ -207,6 +208,7 @@ CASES = {
     "area-2590-deflate": partial(area, "deflate"),
     "memory": memory,
     "auto": auto,
+    **CLUSTER_CASES,
     "median-ndvi": partial(composite, "ndvi"),
     "median-stacks": partial(composite, "stacks"),
     "median-band-files": partial(composite, "bands"),

@@ -3,15 +3,20 @@
 import os
 import signal
 import threading
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pytest
+import rasterio
 from distributed import Client, LocalCluster
+from rasterio.vrt import WarpedVRT
 
 import rasterflow as rf
 from rasterflow import extend as ext
-from rasterflow.execute import cluster
+from rasterflow.execute import cluster, run
+from rasterflow.execute.tasks import TileWork
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.tiling import Tiling
 from rasterflow.recipe.library import SHIPPED
@@ -30,6 +35,8 @@ RECIPES = [
 def client():
     place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
+        # Or the timer that one kill sets may close the nanny while it mends a later one.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=2, threads_per_worker=1, **place) as workers,
         Client(workers, set_as_default=False) as client,
     ):
@@ -39,6 +46,10 @@ def client():
 @pytest.fixture
 def path(tmp_path):
     return write_raster(tmp_path / "a.tif", random_image(0, (2, 90, 110)).filled(0), nodata=0)
+
+
+def notices(caplog):
+    return [record.getMessage() for record in caplog.records if record.name == "rasterflow"]
 
 
 def test_statistics_windows_and_warps_give_the_threaded_result(client, path):
@@ -56,7 +67,7 @@ def test_series_run_on_the_workers(client, tmp_path, monkeypatch):
         write_raster(
             tmp_path / f"2024-05-{day}.tif", pixels.filled(0), nodata=0, compress="deflate"
         )
-    monkeypatch.setattr(cluster, "on_threads", None)
+    monkeypatch.setattr(run, "on_threads", None)
     text = "stack(s.median(), (s - s.mean()).max(), (s - s.map(mean)).min())"
     result = rf.expression(text, s=str(tmp_path / "*.tif")).read(scheduler=client, tile_size=32)
     anomalies = cube - cube.mean(0), cube - cube.mean((1, 2), keepdims=True)
@@ -85,6 +96,102 @@ def test_a_read_error_on_a_worker_is_the_users_error(client, path):
     image = rf.open(path)
     with pytest.raises(rf.InputError, match=r"a\.tif"):
         image.read(scheduler=client)
+
+
+REGIONS = "s = focal_mean(a[0]); n = connected_components(s > mean(s)); s * n / max(n)"
+
+
+def test_passes_and_regions_share_spills_on_the_workers(
+    client, path, tmp_path, monkeypatch, caplog
+):
+    expected = rf.expression(REGIONS, a=path).read(tile_size=32)
+    monkeypatch.setattr(run, "on_threads", None)
+    monkeypatch.setattr("rasterflow.execute.regions._Workspace", None)  # in this process only
+    spills = set()
+
+    def note_spills(_):
+        spills.update(tmp_path.glob(".*/*.spill"))
+
+    image = rf.expression(REGIONS, a=path)
+    image.write(tmp_path / "out.tif", scheduler=client, tile_size=32, progress=note_spills)
+    assert read_raster(tmp_path / "out.tif").data.tobytes() == expected.data.tobytes()
+    assert len(spills) == 4  # s, two inputs, and n
+    assert not list(tmp_path.glob(".*")) + notices(caplog)
+    assert image.explain(scheduler=client).count("keep") == image.explain().count("keep")
+
+
+def test_a_notice_on_a_worker_reaches_the_client(client, path, caplog):
+    rf.expression("distance(a[0] < 0)", a=path).read(scheduler=client)
+    assert notices(caplog) == ["distance() is masked, because its mask is true nowhere."]
+
+
+@contextmanager
+def blind(client, to=""):
+    """One worker is as if on another machine, for the folders whose paths have this text."""
+
+    def patch(text):
+        from rasterflow.execute import tasks
+
+        access = os.access if text is None else lambda folder, _: text not in str(folder)
+        tasks.os = SimpleNamespace(access=access, R_OK=os.R_OK, W_OK=os.W_OK, X_OK=os.X_OK)
+
+    client.wait_for_workers(2, timeout=120)
+    client.run(patch, to, workers=[min(client.nthreads())])
+    try:
+        yield
+    finally:
+        client.run(patch, None)
+
+
+def test_with_no_shared_folder_the_client_says_what_it_takes_on(client, path, tmp_path, caplog):
+    image = rf.expression(REGIONS, a=path)
+    with blind(client):
+        image.write(tmp_path / "out.vrt", scheduler=client, tile_size=32)
+    assert_same(read_raster(tmp_path / "out.vrt"), image.read())
+    (said,) = notices(caplog)
+    assert all(words in said for words in (str(tmp_path), "on the client", "--spill-folder"))
+    with blind(client):
+        rf.open(path).write(tmp_path / "copy.vrt", scheduler=client, tile_size=32)
+    assert_same(read_raster(tmp_path / "copy.vrt"), read_raster(path))
+    assert notices(caplog)[1].startswith("The client writes the tiles")
+
+
+def test_workers_that_do_not_see_the_output_share_another_folder(client, path, tmp_path, caplog):
+    with blind(client, to="private"):
+        rf.expression(REGIONS, a=path).write(tmp_path / "private/out.tif", scheduler=client)
+    assert not notices(caplog)
+
+
+def test_the_client_finishes_a_pass_that_a_late_worker_cannot(client, path, caplog):
+    image = rf.expression(REGIONS, a=path)
+    with ExitStack() as stack:
+
+        def blind_one(now):
+            if (now.step, now.done) == (1, 0):
+                stack.enter_context(blind(client))
+
+        pixels = image.read(scheduler=client, tile_size=16, progress=blind_one)
+    assert_same(pixels, rf.expression(REGIONS, a=path).read())
+    assert ["a worker that has joined" in said for said in notices(caplog)] == [True]
+
+
+def test_an_open_dataset_is_read_by_the_client_which_says_so_once(client, path, caplog):
+    with rasterio.open(path) as file, WarpedVRT(file) as dataset:
+        image = rf.expression("a - mean(a)", a=dataset)
+        assert "run on the client" in image.explain(scheduler=client)
+        assert "client" not in image.explain()
+        assert_same(image.read(scheduler=client), image.read())
+    assert ["Give it by its path" in said for said in notices(caplog)] == [True]
+
+
+def test_scenes_that_share_a_series_say_that_they_stay(client, tmp_path, caplog):
+    for day, pixels in enumerate(random_image(0, (12, 9, 11)), 10):
+        write_raster(tmp_path / f"2024-05-{day}.tif", pixels.filled(0), nodata=0)
+    anomalies = rf.expression("s - s.mean()", s=str(tmp_path / "*.tif"))
+    anomalies.read(scheduler=client)
+    (said,) = notices(caplog)
+    assert "through time" in said
+    assert said in anomalies.explain(scheduler=client)
 
 
 def test_a_deep_graph_reaches_the_workers(client):
@@ -116,23 +223,15 @@ def test_a_cancelled_task_frees_its_worker(client, tmp_path):
 def test_a_million_tiles_make_few_tasks():
     program = rf.open(np.ones((1, 1)))._job({}).plan.steps[0].program
     tiling = Tiling(Rect(0, 0, 512_000, 512_000), 512, 512, 512 * 16, 0)
-    size = cluster._tiles_per_task(SimpleNamespace(program=program, tiling=tiling), False)
+    work = TileWork(SimpleNamespace(program=program, tiling=tiling), None, [], merges=True)
+    size = cluster.tiles_per_task(work, threads=2)
     assert tiling.tile_count / size <= 4096
     assert list(tiling.tiles(999_999)) == [Rect(511_488, 511_488, 512_000, 512_000)]
 
 
-def make_up_two_workers(client):
-    """Dask nearly always replaces a worker that was killed."""
-    try:
-        client.wait_for_workers(2, timeout=20)
-    except TimeoutError:
-        client.cluster.scale(len(client.cluster.worker_spec) + 1)
-        client.wait_for_workers(2, timeout=120)
-
-
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipe_gives_the_threaded_result_though_a_worker_is_killed(client, tmp_path, name):
-    make_up_two_workers(client)
+    client.wait_for_workers(2, timeout=120)
     victims = [min(client.run(os.getpid).values())]
 
     def kill_one(progress):

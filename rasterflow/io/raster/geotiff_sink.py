@@ -10,12 +10,14 @@ import numpy as np
 from rasterio.windows import Window
 
 from rasterflow.errors import OutputError
+from rasterflow.graph.checkpoint import Checkpoint, Stretch
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.io.gdal import GDAL_ERRORS, block_place, open_dataset, reason
 from rasterflow.io.picture import CHANGE_COLOURS
+from rasterflow.io.raster.tile_log import TileLog
 
 if TYPE_CHECKING:
     from rasterflow.io.raster.tiff_writer import TiffWriter
@@ -45,46 +47,81 @@ class Layout(NamedTuple):
 
 
 class GeoTiffSink(Sink):
-    """`shown_as` is the file's name in messages, as `path` is only a draft."""
+    """`shown_as` is the file's name in messages, as `path` is only a draft.
+
+    It takes checkpoints only if it is `resumable`. `earlier` is the state of one, to go on from.
+    """
 
     def __init__(
-        self, path: Path, shown_as: Path, layout: Layout, tile_shape: tuple[int, int], threads: int
+        self,
+        path: Path,
+        shown_as: Path,
+        layout: Layout,
+        tile_shape: tuple[int, int],
+        threads: int,
+        *,
+        resumable: bool = False,
+        earlier: Any = None,
     ) -> None:
         self._path = path
         self._shown_as = shown_as
         self._profile = _profile(layout, tile_shape, threads)
         self._direct: TiffWriter | None = None
-        is_direct = _suits_direct_writing(layout, tile_shape)
-        sparse = {"SPARSE_OK": "YES"} if is_direct else {}
+        self._log: TileLog | None = None
         with self._writing():
-            self._dataset = open_dataset(str(path), "w", **self._profile, **sparse)
-            _describe(self._dataset, layout)
-            if is_direct:
+            if _suits_direct_writing(layout, tile_shape):
                 from rasterflow.io.raster import tiff_writer
 
-                self._dataset.close()
-                open_dataset(str(path)).close()  # raises if the header did not reach the disk
-                self._direct = tiff_writer.TiffWriter(path, self._profile, threads)
+                if not earlier:
+                    self._create(layout, SPARSE_OK="YES").close()
+                    open_dataset(str(path)).close()  # raises if the header did not reach the disk
+                self._direct = tiff_writer.TiffWriter(path, self._profile, threads, earlier)
+                return
+            self._dataset = self._create(layout)
+            if resumable:  # a file that GDAL was writing when it was killed cannot be trusted
+                self._log = TileLog(path.with_name(f"{path.name}.log"), earlier)
+                self.scraps = [self._log.path]
+                for _, rect, pixels in self._log.replayed(layout.storage.dtype):
+                    self._write_through_gdal(rect, pixels)
 
     def write(self, rect: Rect, bands: Sequence[Array]) -> None:
         with self._writing():
             if self._direct:
                 for band, pixels in enumerate(bands):
                     self._direct.write(band, rect, pixels)
-            else:
-                window = Window(rect.left, rect.top, rect.width, rect.height)
-                self._dataset.write(np.stack(bands) if bands[1:] else bands[0][None], window=window)
+                return
+            stacked = np.stack(bands) if bands[1:] else bands[0][None]
+            self._write_through_gdal(rect, stacked)
+            if self._log:
+                self._log.append(rect, stacked)
+
+    def checkpoint(self) -> Checkpoint:
+        with self._writing():
+            if self._direct:
+                state, written = self._direct.checkpoint()
+                return Checkpoint(state, [*written, *map(Stretch.of, sidecars_of(self._path))])
+            assert self._log, "it must be resumable"
+            return self._log.checkpoint()
 
     def finish(self) -> None:
         with self._writing():
-            self._dataset.close()
             if self._direct:
                 self._direct.finish()
+            else:
+                self._dataset.close()
             check_whole(self._path, self._profile)
 
     def abandon(self) -> None:
         with suppress(*GDAL_ERRORS):
             (self._direct or self._dataset).close()
+
+    def _create(self, layout: Layout, **options: str) -> Any:
+        dataset = open_dataset(str(self._path), "w", **self._profile, **options)
+        _describe(dataset, layout)
+        return dataset
+
+    def _write_through_gdal(self, rect: Rect, pixels: Array) -> None:
+        self._dataset.write(pixels, window=Window(rect.left, rect.top, rect.width, rect.height))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -95,6 +132,12 @@ class GeoTiffSink(Sink):
                 f"Cannot write {self._shown_as}: {reason(error)}",
                 "Check the free space on its disk, and any creation options.",
             ) from error
+
+
+def sidecars_of(draft: Path) -> list[Path]:
+    """What GDAL has written beside a file: a CRS that TIFF cannot hold, a world file, RPCs."""
+    beside = Path(f"{draft}.aux.xml"), draft.with_suffix(".tfw"), draft.with_suffix(".RPB")
+    return [file for file in beside if file.exists()]
 
 
 def _profile(layout: Layout, tile_shape: tuple[int, int], threads: int) -> dict[str, Any]:
@@ -179,6 +222,11 @@ def check_whole(path: Path, options: Mapping[str, Any]) -> None:
         file.write(bytes(_SPARE_BYTES))
         file.flush()
         file.truncate(size)
+    check_blocks(path, options)
+
+
+def check_blocks(path: Path, options: Mapping[str, Any]) -> None:
+    size = path.stat().st_size
     with open_dataset(str(path)) as dataset:
         for band in dataset.indexes:
             for block in Rect(0, 0, *dataset.shape).blocks(*dataset.block_shapes[0]):

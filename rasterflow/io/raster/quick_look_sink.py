@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rasterflow.graph.checkpoint import Checkpoint
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
@@ -18,13 +19,13 @@ LONGEST_SIDE = 2048
 class QuickLookSink(Sink):
     written_by = "any thread"
 
-    def __init__(self, draft: Path, layout: Layout) -> None:
+    def __init__(self, draft: Path, layout: Layout, earlier: Array | None) -> None:
         self._draft, self._layout = draft, layout
         step = math.ceil(max(layout.grid.shape) / LONGEST_SIDE)
         self._rows, self._columns = (_centres(side, step) for side in layout.grid.shape)
         self._shown = shown_bands(layout.names)
         shape = len(self._shown), len(self._rows), len(self._columns)
-        self._pixels = np.empty(shape, layout.storage.dtype)
+        self._pixels = np.zeros(shape, layout.storage.dtype) if earlier is None else earlier
 
     def write(self, rect: Rect, bands: Sequence[Array]) -> None:
         rows = slice(*np.searchsorted(self._rows, (rect.top, rect.bottom)))
@@ -32,6 +33,9 @@ class QuickLookSink(Sink):
         in_tile = np.ix_(self._rows[rows] - rect.top, self._columns[columns] - rect.left)
         for picture, band in zip(self._pixels, self._shown, strict=True):
             picture[rows, columns] = bands[band][in_tile]
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._pixels)
 
     def finish(self) -> None:
         from PIL.PngImagePlugin import PngInfo

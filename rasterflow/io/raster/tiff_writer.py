@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 from isal import isal_zlib
 
+from rasterflow.graph.checkpoint import Checkpoint, Stretch
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 
@@ -21,9 +22,14 @@ _FLOAT_PREDICTOR = 3
 
 
 class TiffWriter:
-    """`profile` is what the file was created with. Each write must be of whole blocks."""
+    """`profile` is what the file was created with. Each write must be of whole blocks.
 
-    def __init__(self, path: Path, profile: Mapping[str, Any], threads: int) -> None:
+    `earlier` is the state of a checkpoint, to go on from.
+    """
+
+    def __init__(
+        self, path: Path, profile: Mapping[str, Any], threads: int, earlier: Any = None
+    ) -> None:
         self._path = path
         self._block = profile["BLOCKYSIZE"], profile["BLOCKXSIZE"]
         self._is_deflated = profile["COMPRESS"].upper() == "DEFLATE"
@@ -33,6 +39,14 @@ class TiffWriter:
         self._pool = ThreadPoolExecutor(threads, "rasterflow")
         self._most_pending = 2 * threads
         self._pending: deque[tuple[Array, Future[bytes]]] = deque()
+        if earlier:  # `finish` may have begun to change the header
+            self._header, self._places, self._blocks = earlier
+            with path.open("r+b") as file:
+                file.write(self._header)
+                file.truncate(self._blocks.stop)
+        else:
+            self._header = path.read_bytes()
+            self._blocks = Stretch(path, len(self._header), len(self._header))
         self._file = path.open("ab")
 
     def write(self, band: int, rect: Rect, pixels: Array) -> None:
@@ -47,6 +61,11 @@ class TiffWriter:
                 self._pending.append((place, work))
             else:
                 self._append(place, np.ascontiguousarray(part).data)
+
+    def checkpoint(self) -> Checkpoint:
+        self._drain(0)
+        self._file.flush()
+        return Checkpoint((self._header, self._places, self._blocks), [self._blocks])
 
     def finish(self) -> None:
         self._drain(0)
@@ -69,6 +88,7 @@ class TiffWriter:
 
     def _append(self, place: Array, content: bytes | memoryview) -> None:
         place[:] = self._file.tell(), self._file.write(content)
+        self._blocks = self._blocks.extended(content)
 
 
 def _deflated(block: Array, predictor: int | None) -> bytes:

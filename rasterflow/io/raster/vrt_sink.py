@@ -20,7 +20,9 @@ from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.sink import Sink
 from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
-from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout
+from rasterflow.io.gdal import GDAL_ERRORS
+from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout, check_blocks
+from rasterflow.version import VERSION
 
 _MOST_SOURCES = 1024  # beyond this, each row of tiles gets a VRT of its own
 _OURS = re.compile(r"[0-9a-f]{32}-[0-9a-f]{8}")
@@ -35,25 +37,22 @@ class MosaicSink(Sink):
     ) -> None:
         self._draft, self._target = draft, target.absolute()
         self._layout, self._tile_shape = layout, tile_shape
-        content = digest(
-            layout.content, str(tile_shape), str(sorted(layout.creation_options.items()))
-        )
+        options = sorted(layout.creation_options.items())
+        content = digest(layout.content, str(tile_shape), str(options), VERSION)
         tiles = self._target.with_name(f"{target.name}.tiles")
         interrupted = (marker.parent for marker in tiles.glob(f"{content}-*/{_UNFINISHED}"))
-        self._folder = next(interrupted, tiles / f"{content}-{secrets.token_hex(4)}")
-        self._folder.mkdir(parents=True, exist_ok=True)
-        (self._folder / _UNFINISHED).touch()
+        self.folder = next(interrupted, tiles / f"{content}-{secrets.token_hex(4)}")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / _UNFINISHED).touch()
+        for file in self.folder.glob("*/*.tif"):
+            if _is_torn(file, layout):
+                file.unlink(missing_ok=True)
 
     def holds(self, rect: Rect) -> bool:
         return self._file(rect).exists()
 
     def write(self, rect: Rect, bands: Sequence[Array]) -> None:
         file = self._file(rect)
-        if not self._folder.is_dir():
-            raise OutputError(
-                f"A worker cannot see the folder {self._folder}.",
-                "Write to a disk that all workers share, or to a .tif, which the client writes.",
-            )
         file.parent.mkdir(exist_ok=True)
         draft = file.with_suffix(f".{secrets.token_hex(8)}.draft")
         layout = self._layout._replace(grid=self._layout.grid[rect], tags={}, sensor_model={})
@@ -70,8 +69,8 @@ class MosaicSink(Sink):
         area = self._layout.grid.rect
         parts = [(tile & area, self._file(tile)) for tile in area.blocks(*self._tile_shape)]
         if not all(file.exists() for _, file in parts):
-            raise OutputError(f"Tiles are missing from {self._folder}.", "Run it again to resume.")
-        for leftover in self._folder.glob("*/*.draft"):
+            raise OutputError(f"Tiles are missing from {self.folder}.", "Run it again to resume.")
+        for leftover in self.folder.glob("*/*.draft"):
             leftover.unlink(missing_ok=True)
         if len(parts) > _MOST_SOURCES:
             rows = (list(row) for _, row in itertools.groupby(parts, lambda part: part[0].top))
@@ -79,18 +78,18 @@ class MosaicSink(Sink):
         self._document(area, parts, self._target.parent).write(self._draft, "utf-8")
 
     def tidy(self, inputs: Sequence[str]) -> None:
-        (self._folder / _UNFINISHED).unlink()
-        needed = {self._folder.name, *(part for file in inputs for part in Path(file).parts)}
-        for folder in self._folder.parent.iterdir():
+        (self.folder / _UNFINISHED).unlink(missing_ok=True)
+        needed = {self.folder.name, *(part for file in inputs for part in Path(file).parts)}
+        for folder in self.folder.parent.iterdir():
             if folder.name not in needed and _OURS.fullmatch(folder.name):
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _file(self, tile: Rect) -> Path:
-        return self._folder / str(tile.top) / f"{tile.left}.tif"
+        return self.folder / str(tile.top) / f"{tile.left}.tif"
 
     def _row(self, tiles: list[tuple[Rect, Path]]) -> tuple[Rect, Path]:
-        area, file = tiles[0][0] | tiles[-1][0], self._folder / f"{tiles[0][0].top}.vrt"
-        self._document(area, tiles, self._folder).write(file, "utf-8")
+        area, file = tiles[0][0] | tiles[-1][0], self.folder / f"{tiles[0][0].top}.vrt"
+        self._document(area, tiles, self.folder).write(file, "utf-8")
         return area, file
 
     def _document(self, area: Rect, parts: list[tuple[Rect, Path]], beside: Path) -> ElementTree:
@@ -118,3 +117,12 @@ class MosaicSink(Sink):
                 SubElement(source, "SrcRect", size, xOff="0", yOff="0")
                 SubElement(source, "DstRect", size | place)
         return ElementTree(root)
+
+
+def _is_torn(tile: Path, layout: Layout) -> bool:
+    """As after a power cut, which may keep a file's name and lose its content."""
+    try:
+        check_blocks(tile, layout.creation_options)
+    except GDAL_ERRORS:
+        return True
+    return False
