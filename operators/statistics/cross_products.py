@@ -50,19 +50,17 @@ def _load_run(bands: list[Array], start: int, marker: float, origin: Array, run:
                 run[band, index] *= run[count, index]
 
 
-def _add_block(ours: Array, theirs: Array, sums: Array) -> None:
+def _add_block(run: Array, ours: int, theirs: int, sums: Array) -> None:
     """Adds the products of three rows with three others, loading each value once."""
     ax = ay = az = bx = by = bz = cx = cy = cz = 0.0
     for index in range(_RUN):
-        a, b, c = ours[0, index], ours[1, index], ours[2, index]
-        x, y, z = theirs[0, index], theirs[1, index], theirs[2, index]
+        a, b, c = run[ours, index], run[ours + 1, index], run[ours + 2, index]
+        x, y, z = run[theirs, index], run[theirs + 1, index], run[theirs + 2, index]
         ax, ay, az = ax + a * x, ay + a * y, az + a * z
         bx, by, bz = bx + b * x, by + b * y, bz + b * z
         cx, cy, cz = cx + c * x, cy + c * y, cz + c * z
-    for row, (x, y, z) in enumerate(((ax, ay, az), (bx, by, bz), (cx, cy, cz))):
-        sums[row, 0] += x
-        sums[row, 1] += y
-        sums[row, 2] += z
+    for place, total in enumerate((ax, ay, az, bx, by, bz, cx, cy, cz)):
+        sums[ours + place // _BLOCK, theirs + place % _BLOCK] += total
 
 
 @native_sums
@@ -72,4 +70,4 @@ def _add_runs(bands: list[Array], marker: float, origin: Array, run: Array, sums
         _load_run(bands, start, marker, origin, run)
         for first in range(0, len(run), _BLOCK):
             for second in range(0, first + 1, _BLOCK):
-                _add_block(run[first:], run[second:], sums[first:, second:])
+                _add_block(run, first, second, sums)

@@ -18,7 +18,7 @@ from rasterflow.kernel.source import Source
 if TYPE_CHECKING:
     import subprocess
 
-_KERNELS_PER_PROCESS = 4  # starting numba takes about as long as compiling three
+_KERNELS_PER_PROCESS = 10  # starting numba takes about as long as compiling eight
 _MOST_HELPERS = 4  # each takes about 200 MiB
 _HELPER = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as ahead; ahead.serve()"
 

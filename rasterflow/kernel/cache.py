@@ -1,4 +1,4 @@
-"""Machine code on disk. Any fault here costs a recompile and nothing else."""
+"""Machine code and other slow findings, on disk. A fault here costs their time and nothing else."""
 
 import contextlib
 import hashlib

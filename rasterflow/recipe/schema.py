@@ -1,10 +1,12 @@
 """Checks a recipe's shape against the published JSON Schema, and words what is wrong."""
 
+import functools
 import json
-from functools import cache
 from typing import Any
 
 from rasterflow.errors import RecipeError, comma_list, suggest
+from rasterflow.graph.fingerprint import digest
+from rasterflow.kernel import cache
 from rasterflow.recipe.document import Document
 from rasterflow.recipe.library import SHIPPED
 
@@ -45,19 +47,28 @@ def check_shape(document: Document) -> None:
             f"The format is version {data['rasterflow']!r}; this release reads {FORMAT_VERSION}.",
             "Upgrade rasterflow, or correct the version.",
         )
+    verdict = f"recipe_{digest(_schema(), repr(data))}"
+    if cache.holds(verdict):  # importing jsonschema is a tenth of a short run
+        return
     # An unknown key is often a mistyped required one, and says more.
     faults = sorted(_validator().iter_errors(data), key=lambda e: e.validator == "required")
     if faults and faults[0].schema_path[0] == "then":  # the schema's rules for a library
         raise _worded_for_library(faults[0], document)
     if faults:
         raise _worded(faults[0], document)
+    cache.store(verdict, b"")
 
 
-@cache
+@functools.cache
+def _schema() -> str:
+    return SCHEMA_PATH.read_text(encoding="utf-8")
+
+
+@functools.cache
 def _validator() -> Any:
     from jsonschema import Draft202012Validator
 
-    return Draft202012Validator(json.loads(SCHEMA_PATH.read_text(encoding="utf-8")))
+    return Draft202012Validator(json.loads(_schema()))
 
 
 def _worded_for_library(fault: Any, document: Document) -> RecipeError:

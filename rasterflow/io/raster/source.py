@@ -236,7 +236,9 @@ class RasterFile(Source):
         if _version(self.files) != self._version:
             raise InputError(f"{self.label} has changed since it was opened.", "Open it again.")
         open_file = self.orientation.open if self.orientation else open_input
-        opener = partial(open_file, self.name, **self.open_options)
+        # A thread that met a CRS would open PROJ's database, which takes longer than many a job.
+        unplaced = {"GEOREF_SOURCES": "PAM"} if self.driver == "GTiff" else {}
+        opener = partial(open_file, self.name, **self.open_options, **unplaced)
         through_gdal, layout = FileReader(self, opener), self._is_large and self.direct
         return TiffReader(layout, through_gdal) if layout else through_gdal
 
