@@ -1,6 +1,6 @@
 """A cloud-free median by odc-stac with Dask: odc_median.py ITEMS OUT [CHUNK THREADS].
 
-The defaults were the fastest of chunks from 512 to 2048 and of 4 to 64 threads. The median sorts
+The defaults were the fastest of chunks of 1024 or 2048, and of 6 to 32 threads. The median sorts
 stored numbers, which is several times faster than xarray's own.
 """
 
@@ -43,7 +43,7 @@ def median(stored, is_unclear):
     return result * GAIN + OFFSET
 
 
-def main(items, out, chunk=1024, threads=32):
+def main(items, out, chunk=2048, threads=16):
     odc.stac.configure_rio(cloud_defaults=True, GDAL_INGESTED_BYTES_AT_OPEN=32768)
     items, chunk = pystac.ItemCollection.from_file(items), int(chunk)
     cube = odc.stac.load(items, BANDS, chunks={"x": chunk, "y": chunk})
