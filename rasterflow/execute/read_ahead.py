@@ -35,15 +35,16 @@ def read_ahead(
     if not _has_remote_reads(sweep.program):
         yield from tiles
         return
-    requests, ahead = _Requests(sweep, iter(tiles)), deque[_Batch]()
-    while True:
-        while len(ahead) < _BATCHES_AHEAD and sum(size for _, size in ahead) < _BYTES_AHEAD:
-            if not (batch := call(requests.next_batch))[0]:
-                break
-            ahead.append(batch)
-        if not ahead:
-            return
-        yield from ahead.popleft()[0]
+    requests = _Requests(sweep, iter(tiles))
+    ahead = deque([call(requests.next_batch)])
+    while ahead:
+        for tile in ahead[0][0]:
+            yield tile
+            # The lead grows by a batch for each tile, so that the first need not wait for it.
+            later = sum(size for _, size in itertools.islice(ahead, 1, None))
+            if ahead[-1][0] and len(ahead) < _BATCHES_AHEAD and later < _BYTES_AHEAD:
+                ahead.append(call(requests.next_batch))
+        ahead.popleft()
 
 
 class _Requests:

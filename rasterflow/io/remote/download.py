@@ -3,6 +3,7 @@
 import bisect
 import io
 import itertools
+import math
 import os
 import threading
 from collections.abc import Iterable, Iterator
@@ -75,19 +76,17 @@ class Download:
             awaited(self._confirmation)
             self._is_confirmed = True
 
-    def read(self, start: int, length: int) -> bytes:
-        if start + length <= len(self.file.head):
-            return self.file.head[start : start + length]
-        parts, stop = [], min(start + length, self.file.version.size)
-        while start < stop:
+    def read_into(self, start: int, out: memoryview) -> int:
+        """Says how many bytes it has given, which is fewer only at the end of the file."""
+        at, stop = start, min(start + len(out), self.file.version.size)
+        while at < stop:
             with self._lock:
-                piece = self._pieces[self._last_up_to(start)]
-            if piece.stop <= start:
-                self.request([range(start, max(stop, start + _LEAST_UNPLANNED))], is_urgent=True)
-            elif part := self._part(piece, start, min(stop, piece.stop)):
-                parts.append(part)
-                start += len(part)
-        return b"".join(parts)
+                piece = self._pieces[self._last_up_to(at)]
+            if piece.stop <= at:
+                self.request([range(at, max(stop, at + _LEAST_UNPLANNED))], is_urgent=True)
+            elif self._copy(piece, at - piece.start, out[at - start : piece.stop - start]):
+                at = min(stop, piece.stop)
+        return at - start
 
     def held(self) -> dict[int, bytes]:
         """What it has in memory, by place."""
@@ -99,13 +98,15 @@ class Download:
             for piece in self._pieces:
                 piece.content.cancel()
 
-    def _part(self, piece: _Piece, start: int, stop: int) -> bytes | None:
-        content, start, stop = awaited(piece.content), start - piece.start, stop - piece.start
-        part = content[start:stop] if isinstance(content, bytes) else content.read(start, stop)
-        if part is None:
+    def _copy(self, piece: _Piece, start: int, out: memoryview) -> bool:
+        content = awaited(piece.content)
+        if isinstance(content, bytes):
+            out[:] = content[start : start + len(out)]
+        elif not content.read_into(start, out):
             with self._lock:
                 self._pieces = [each for each in self._pieces if each is not piece]
-        return part
+            return False
+        return True
 
     def _last_up_to(self, place: int) -> int:
         """There is always one, as the first piece is the head of the file."""
@@ -137,16 +138,16 @@ class Stream(io.RawIOBase):
         return self._place
 
     def read(self, size: int = -1, /) -> bytes:
-        length = size if size >= 0 else self._download.file.version.size
-        content = self._download.read(self._place, length)
-        self._place += len(content)
-        return content
+        head, start = self._download.file.head, self._place
+        if not start <= start + size <= len(head):
+            return super().read(size) or b""
+        self._place += size  # tags are read a few bytes at a time, and nearly all lie here
+        return head[start : self._place]
 
     def readinto(self, buffer: Any, /) -> int:
-        view = memoryview(buffer).cast("B")
-        content = self.read(len(view))
-        view[: len(content)] = content
-        return len(content)
+        count = self._download.read_into(self._place, memoryview(buffer).cast("B"))
+        self._place += count
+        return count
 
 
 def _at_hand(start: int, content: bytes) -> _Piece:
@@ -156,10 +157,11 @@ def _at_hand(start: int, content: bytes) -> _Piece:
 
 
 def _joined(ranges: Iterable[range]) -> list[range]:
+    """Neighbours as one. No two of the results overlap."""
     joined: list[range] = []
     for each in sorted(filter(None, ranges), key=attrgetter("start")):
-        is_near = joined and each.start <= joined[-1].stop + _WIDEST_GAP
-        if is_near and each.stop - joined[-1].start <= _LONGEST_RUN:
+        gap = each.start - joined[-1].stop if joined else math.inf
+        if gap < 0 or (gap <= _WIDEST_GAP and each.stop - joined[-1].start <= _LONGEST_RUN):
             joined[-1] = range(joined[-1].start, max(joined[-1].stop, each.stop))
         else:
             joined.append(each)

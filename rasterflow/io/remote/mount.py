@@ -18,6 +18,10 @@ from rasterflow.io.remote.download import Download, Stream
 from rasterflow.io.remote.libgdal import libgdal
 
 _PREFIX = b"/vsirasterflow/"
+_WRITABLE = 0x200  # PyBUF_WRITE
+_memory_at = ctypes.PYFUNCTYPE(ctypes.py_object, c_void_p, ctypes.c_ssize_t, c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
 _numbers = itertools.count(1)
 _mounts: WeakValueDictionary[str, "Mount"] = WeakValueDictionary()
 _handles: dict[int, "_Handle"] = {}
@@ -87,14 +91,14 @@ def _seek(number: int, offset: int, whence: int) -> int:
 
 
 def _read(number: int, buffer: int, size: int, count: int) -> int:
-    handle = _handles[number]
+    handle, length = _handles[number], 0
     try:
-        content = b"" if handle.mount.failure else handle.stream.read(size * count)
+        if size * count and not handle.mount.failure:
+            length = handle.stream.readinto(_memory_at(buffer, size * count, _WRITABLE))
     except BaseException as error:  # noqa: BLE001  it cannot pass through GDAL
-        handle.mount.failure, content = error, b""
-    ctypes.memmove(buffer, content, len(content))
-    handle.is_at_end = len(content) < size * count
-    return len(content) // max(size, 1)
+        handle.mount.failure = error
+    handle.is_at_end = length < size * count
+    return length // max(size, 1)
 
 
 def _is_at_end(number: int) -> int:

@@ -29,13 +29,13 @@ class Stored(NamedTuple):
     segment: _Segment
     place: int
 
-    def read(self, start: int, stop: int) -> bytes | None:
-        """None if they have made room for others."""
+    def read_into(self, start: int, out: memoryview) -> bool:
+        """False if they have made room for others."""
         with self.segment.lock:
             if self.segment.file.closed:
-                return None
+                return False
             self.segment.file.seek(self.place + start)
-            return self.segment.file.read(stop - start)
+            return self.segment.file.readinto(out) == len(out)
 
 
 class Store:

@@ -127,6 +127,12 @@ def test_no_byte_is_fetched_twice(server, tmp_path, text, storing):
     assert len(server.requests()) < 3 + 16  # it has 16 blocks
 
 
+def test_a_long_block_under_many_tiles_is_fetched_once(server, monkeypatch):
+    monkeypatch.setattr("rasterflow.io.remote.download._LONGEST_RUN", 1)
+    assert_same(rf.open(server.url("a.tif")).read(tile_size=100), VALUES)
+    assert_nothing_came_twice(server)
+
+
 def test_neighbouring_blocks_share_a_request(server):
     assert_same(rf.open(server.url("a.tif")).read(), VALUES)
     assert len(server.requests()) <= 3 + 3
