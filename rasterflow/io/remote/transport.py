@@ -79,7 +79,10 @@ def virtual_path(name: str) -> str:
 
 
 def by_http(name: str, wanted: range, options: Options) -> Reply:
-    """The range may reach beyond the end of the file. Only for the threads of `CONNECTIONS`."""
+    """The range may reach beyond the end of the file, and the first may bring all of it.
+
+    Only for the threads of `CONNECTIONS`.
+    """
     session = SESSION.with_options(options)
     with configured({**options, "CPL_CURL_GZIP": "NO"}) as gdal:
         return _whole(lambda: _get(gdal, name, wanted, session))
@@ -130,10 +133,13 @@ def _get(gdal: Any, name: str, wanted: range, session: str) -> Reply:
     if code and code not in _TOO_LONG:
         failure = _CutShortError if code in _CUT_SHORT else InputError
         raise failure(_cannot(name, error), "Check the URL and the network, and try again.")
-    sent = _RANGE.fullmatch(headers.get("content-range", ""))
-    if code or not sent or "location" in headers or int(sent[1]) != wanted.start:
-        raise IndirectError(_cannot(name, "the server did not send the range"), "Download it.")
-    return _reply(name, wanted, content, int(sent[3]), headers)
+    if not (code or "location" in headers):
+        sent = _RANGE.fullmatch(headers.get("content-range", ""))
+        if sent and int(sent[1]) == wanted.start:
+            return _reply(name, wanted, content, int(sent[3]), headers)
+        if "content-range" not in headers and wanted.start == 0:  # a small file may come whole
+            return _reply(name, range(len(content)), content, len(content), headers)
+    raise IndirectError(_cannot(name, "the server did not send the range"), "Download it.")
 
 
 def _with_users_headers(header: str) -> str:

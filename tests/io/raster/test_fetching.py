@@ -205,7 +205,9 @@ def test_a_file_that_changes_before_its_first_run_is_noticed(server, tmp_path):
         image.read()
 
 
-def test_a_server_that_ignores_ranges_gives_no_wrong_pixels(server):
+def test_a_server_that_ignores_ranges_serves_only_small_files(server, tmp_path):
+    write_cog(tmp_path / "b.tif", VALUES[:300, :300])
+    assert_same(rf.open(server.url("whole/b.tif")).read(), VALUES[:300, :300])
     with pytest.raises(rf.InputError, match="Range downloading not supported"):
         rf.open(server.url("whole/a.tif")).read()
 
