@@ -1,5 +1,6 @@
 """The few things that generated kernels need and Python cannot say. Imports numba."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ from numba.core.cgutils import get_or_insert_function, int32_t, unpack_tuple, vo
 from numba.extending import intrinsic
 
 from rasterflow.kernel.array_lists import borrowed_array
-from rasterflow.kernel.source import LANES, VECTOR
+from rasterflow.kernel.source import LANES, SQUARE, VECTOR
 
 Lowering = tuple[Any, Callable[..., Any]]
 
@@ -82,9 +83,7 @@ def _add_up_vector(_typing: Any, source: Any, target: Any, _before: Any) -> Lowe
 
         def picked(values: Any, lanes: list[int]) -> Any:
             """Lane VECTOR holds zero."""
-            return builder.shuffle_vector(
-                values, vector(None), ir.VectorType(int32_t, VECTOR)(lanes)
-            )
+            return builder.shuffle_vector(values, vector(None), _lanes(lanes))
 
         sums, step = builder.load(here, align=1), 1
         while step < VECTOR:
@@ -98,6 +97,42 @@ def _add_up_vector(_typing: Any, source: Any, target: Any, _before: Any) -> Lowe
         return builder.add(args[2], builder.zext(last, args[2].type))
 
     return types.uint64(source, target, types.uint64), lower
+
+
+def _add_up_square(
+    _typing: Any, source: Any, stride: Any, totals: Any, out: Any, pitch: Any
+) -> Lowering:
+    """Zipping the first half of the vectors with the second, again and again, transposes them."""
+    half = SQUARE // 2
+    zips = [
+        [at + side for at in range(first, first + half) for side in (0, SQUARE)]
+        for first in (0, half)
+    ]
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(source.dtype), SQUARE)
+
+        def place(number: int, step: Any, steps: int) -> Any:
+            start = _start(context, builder, signature.args[number], args[number])
+            at = builder.gep(start, [builder.mul(step, step.type(steps))])
+            return builder.bitcast(at, vector.as_pointer())
+
+        pixels = [builder.load(place(0, args[1], at), align=1) for at in range(SQUARE)]
+        before = builder.load(kept := place(2, args[1], 0), align=1)
+        _, *sums = itertools.accumulate(pixels, builder.add, initial=before)
+        builder.store(sums[-1], kept, align=1)
+        for _ in range(half.bit_length()):
+            pairs = zip(sums[:half], sums[half:], strict=True)
+            sums = [builder.shuffle_vector(*pair, _lanes(each)) for pair in pairs for each in zips]
+        for sample, values in enumerate(sums):
+            builder.store(values, place(3, args[4], sample), align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, totals, out, types.int64), lower
+
+
+def _lanes(numbers: list[int]) -> Any:
+    return ir.VectorType(int32_t, len(numbers))(numbers)
 
 
 def _start(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -152,5 +187,6 @@ INTRINSICS: dict[str, Any] = {
         _prefetch,
         _call_c,
         _add_up_vector,
+        _add_up_square,
     )
 }

@@ -16,6 +16,8 @@ from rasterflow.graph.types import DType
 ENTRY = "entry"
 LANES = 64
 """How many pixels' series are sorted side by side."""
+SQUARE = 8
+"""How many pixels are added up at once, and the most samples that each may have."""
 VECTOR = 16
 """How many values the vectors hold that are spelled out for LLVM."""
 
@@ -142,4 +144,12 @@ def add_up_vector(source: Array, target: Array, before: Any) -> Any:
     raise NotImplementedError
 
 
-BUILT_BY_COMPILER = (call_kernel, order_lanes, prefetch, call_c, add_up_vector)
+def add_up_square(source: Array, stride: int, totals: Array, out: Array, pitch: int) -> None:
+    """Adds SQUARE pixels to `totals` in turn, and writes each sample's sums to a row of `out`.
+
+    Pixels are `stride` apart, and rows `pitch`. It takes each pixel to have SQUARE samples.
+    """
+    raise NotImplementedError
+
+
+BUILT_BY_COMPILER = (call_kernel, order_lanes, prefetch, call_c, add_up_vector, add_up_square)
