@@ -182,10 +182,20 @@ class Readers:
             reader.read(bands, rect, out)
 
     def _decode_shelved(
-        self, source: Source, shelved: Shelved, bands: Sequence[int], area: Rect, deliver: Deliver
+        self,
+        source: Source,
+        shelved: Shelved,
+        bands: Sequence[int],
+        area: Rect,
+        deliver: Deliver,
+        place: Array | None,
     ) -> None:
         if shelved.compute:
             shelved.compute(area, deliver)
+            return
+        if place is not None:
+            self._read(source, bands, area, place)
+            deliver(bands, area, place)
             return
         for dtype, alike in itertools.groupby(bands, lambda band: source.bands[band].storage.dtype):
             count = max(1, _BATCH_BYTES // (area.height * area.width * dtype.itemsize))

@@ -6,7 +6,7 @@ that are not its own, which for a tile with a halo are thin rims.
 
 import functools
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -16,21 +16,20 @@ from rasterflow.grid.rect import Rect
 
 Deliver = Callable[[Sequence[int], Rect, Array], None]
 """Takes some bands over a part of a block. It may be called from any thread."""
-Decode = Callable[[Sequence[int], Rect, Deliver], None]
-"""Delivers at least these bands, over the whole of a block."""
+Decode = Callable[[Sequence[int], Rect, Deliver, Array | None], None]
+"""Delivers at least these bands, over the whole of a block. It may decode them into the array."""
 
 LOOK_BACK = 512
 """How many rows reads can go back up, as one tile of a pass may need several of a series."""
 _NOTHING = Rect(0, 0, 0, 0)
-_REMEMBERED = 256  # pairs of rectangles, as every scene of a tile meets the same few
+_REMEMBERED = 256  # every scene of a tile meets the same few rectangles and bands
 
 _Slices = tuple[slice, slice]
 
 
 class _Kept(NamedTuple):
     area: Rect
-    positions: Mapping[int, int]
-    """Of each of its bands in the piece."""
+    bands: tuple[int, ...]
     piece: Piece
 
 
@@ -69,7 +68,7 @@ class Leftovers:
         return not (self._is_shared or self._blocks)
 
     def read(
-        self, bands: Sequence[int], rect: Rect, out: Array, halo: int | None, decode: Decode
+        self, bands: tuple[int, ...], rect: Rect, out: Array, halo: int | None, decode: Decode
     ) -> None:
         """`halo` is how far `rect` reaches beyond its tile, or None if reads come in no order."""
         spent = _NOTHING if halo is None or self._is_shared else rect.padded(-2 * halo)
@@ -88,10 +87,10 @@ class Leftovers:
                 block = _Block(spent, Future())
                 if not spent.covers(area):
                     self._blocks[area] = block
-            self._decode(area, block, decode, functools.partial(_copy, bands, rect, out))
+            self._decode(area, block, decode, bands, rect, out)
         for block in waited_for:
             for kept in block.kept.result():
-                _copy_kept(kept, bands, rect, out)
+                _copy(kept, bands, rect, out)
 
     def clear(self) -> None:
         """For a source that no more tiles touch."""
@@ -103,17 +102,27 @@ class Leftovers:
             with self._lock:
                 self._blocks.clear()
 
-    def _decode(self, area: Rect, block: _Block, decode: Decode, copy: Deliver) -> None:
+    def _decode(
+        self,
+        area: Rect,
+        block: _Block,
+        decode: Decode,
+        bands: tuple[int, ...],
+        rect: Rect,
+        out: Array,
+    ) -> None:
         kept: list[_Kept] = []
+        is_all_wanted = rect.covers(area) and bands == tuple(self._bands)
+        place = out[:, *area.slices_in(rect)] if is_all_wanted else None
 
-        def deliver(bands: Sequence[int], part: Rect, pixels: Array) -> None:
-            copy(bands, part, pixels)
-            positions = {band: at for at, band in enumerate(bands)}
+        def deliver(given: Sequence[int], part: Rect, pixels: Array) -> None:
+            if pixels is not place:
+                _copy(_Kept(part, tuple(given), Piece(pixels)), bands, rect, out)
             for rest, (rows, columns) in _rest(part, block.spent):
-                kept.append(_Kept(rest, positions, self._room.keep(pixels[:, rows, columns])))
+                kept.append(_Kept(rest, tuple(given), self._room.keep(pixels[:, rows, columns])))
 
         try:
-            decode(self._bands, area, deliver)
+            decode(self._bands, area, deliver, place)
             block.kept.set_result(kept)
         except BaseException as error:
             block.kept.set_exception(error)
@@ -128,22 +137,20 @@ class Leftovers:
                     del self._blocks[area]
 
 
-def _copy(
-    bands: Sequence[int], rect: Rect, out: Array, given: Sequence[int], area: Rect, pixels: Array
-) -> None:
-    if shared := _shared(area, rect):
-        here, there = shared
-        for band, plane in zip(bands, out, strict=True):
-            if band in given:
-                plane[there] = pixels[given.index(band)][here]
-
-
-def _copy_kept(kept: _Kept, bands: Sequence[int], rect: Rect, out: Array) -> None:
+def _copy(kept: _Kept, bands: tuple[int, ...], rect: Rect, out: Array) -> None:
     if shared := _shared(kept.area, rect):
         (rows, columns), there = shared
-        for band, plane in zip(bands, out, strict=True):
-            if band in kept.positions:
-                plane[there] = kept.piece.rows(kept.positions[band], rows)[:, columns]
+        for held, wanted in _matched(kept.bands, bands):
+            out[wanted, *there] = kept.piece.rows(held, rows)[..., columns]
+
+
+@functools.lru_cache(_REMEMBERED)
+def _matched(held: tuple[int, ...], wanted: tuple[int, ...]) -> list[_Slices]:
+    """Where each has the bands of both: all at once if they are the same, or else one by one."""
+    if held == wanted:
+        return [(slice(0, len(held)),) * 2]
+    places = {band: slice(at, at + 1) for at, band in enumerate(held)}
+    return [(places[band], slice(at, at + 1)) for at, band in enumerate(wanted) if band in places]
 
 
 @functools.lru_cache(_REMEMBERED)

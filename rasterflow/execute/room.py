@@ -24,8 +24,8 @@ class Piece:
     def __init__(self, pixels: Array) -> None:
         self._pixels = pixels
 
-    def rows(self, band: int, rows: slice) -> Array:
-        return self._pixels[band, rows]
+    def rows(self, bands: slice, rows: slice) -> Array:
+        return self._pixels[bands, rows]
 
 
 class _FiledPiece(Piece):
@@ -34,10 +34,13 @@ class _FiledPiece(Piece):
         self._file, self._start = file, start
         self._shape, self._dtype = pixels.shape, pixels.dtype
 
-    def rows(self, band: int, rows: slice) -> Array:
+    def rows(self, bands: slice, rows: slice) -> Array:
         _, height, width = self._shape
-        pixels = np.empty((rows.stop - rows.start, width), self._dtype)
-        self._file.read(self._start + (band * height + rows.start) * pixels[0].nbytes, pixels)
+        pixels = np.empty((bands.stop - bands.start, rows.stop - rows.start, width), self._dtype)
+        stretches = [pixels] if pixels.shape[1] == height else pixels
+        for band, stretch in enumerate(stretches, bands.start):
+            place = (band * height + rows.start) * width * self._dtype.itemsize
+            self._file.read(self._start + place, stretch)
         return pixels
 
 

@@ -46,7 +46,7 @@ def test_every_stage_of_the_common_work_vectorises(text):
 
 @pytest.mark.parametrize("stride", [3, 4])
 def test_splitting_interleaved_bands_vectorises(stride):
-    kinds = ("2H", int, int, "1l", "3H", "1H")
+    kinds = ("2H", (int, int), "1l", "3H", (int, int), "1H")
     text = str(_linker().optimised(splitter(stride)._source(kinds)))
     assert re.search(rf"shufflevector .*<i32 1, i32 {1 + stride}, ", text)
 

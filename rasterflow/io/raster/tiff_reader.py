@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from rasterflow.errors import InputError
 from rasterflow.graph.source import Reader
@@ -20,7 +21,7 @@ from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DType
 from rasterflow.grid.rect import Rect
 from rasterflow.io.raster.inflater import inflater
-from rasterflow.io.raster.tiff_rows import SCRATCH_LENGTH, decoder, splitter
+from rasterflow.io.raster.tiff_rows import OVERRUN, SCRATCH_LENGTH, decoder, splitter
 from rasterflow.io.raster.tiff_tags import Numbers, TiffTags, read_tags
 
 _thread = threading.local()
@@ -56,6 +57,8 @@ _BY_PIXEL = 1
 
 _Block = tuple[int, int, int, int]
 """Its start and its size in the file, and the row and column of its corner in what is read."""
+_Target = tuple[Array, Array, tuple[int, int]]
+"""The wanted samples, an array for them, and how many of its rows and columns are to be filled."""
 
 
 class TiffLayout(NamedTuple):
@@ -144,24 +147,32 @@ def read_blocks(
     layout: TiffLayout, file: BinaryIO, bands: Sequence[int], rect: Rect, out: Array
 ) -> bool:
     """Fill `out` from `rect`. False if that must be left to GDAL."""
-    if out.dtype != layout.dtype:  # bits are copied here, never converted
+    whole = out if out.flags.c_contiguous else _stretched(out)
+    if whole is None or out.dtype != layout.dtype:  # bits are copied here, never converted
         return False
-    contiguous = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-    bits = contiguous.view(_UNSIGNED[out.itemsize])
+    bits, shape = whole.view(_UNSIGNED[out.itemsize]), (out.shape[1], out.shape[2])
     read = _read_deflated if layout.is_deflated else _read_plain
     try:
         if layout.samples > 1:
             for run in _runs(layout, file, 0, rect):
-                read(layout, file, run, np.array(bands), bits)
+                read(layout, file, run, (np.array(bands), bits, shape))
         else:
             for at, band in enumerate(bands):
                 for run in _runs(layout, file, band, rect):
-                    read(layout, file, run, _FIRST, bits[at : at + 1])
+                    read(layout, file, run, (_FIRST, bits[at : at + 1], shape))
     except (_IrregularError, OSError, OverflowError, struct.error):
         return False
-    if contiguous is not out:
-        out[:] = contiguous
     return True
+
+
+def _stretched(window: Array) -> Array | None:
+    """A window of a larger array, as a contiguous one whose rows and planes go on to the next."""
+    plane, row, pixel = window.strides
+    if pixel != window.itemsize or row < pixel * window.shape[2] or row % pixel:
+        return None
+    if plane < row * window.shape[1] or plane % row:
+        return None
+    return as_strided(window, (len(window), plane // row, row // pixel))
 
 
 def _runs(layout: TiffLayout, file: BinaryIO, band: int, rect: Rect) -> list[list[_Block]]:
@@ -189,12 +200,11 @@ def _runs(layout: TiffLayout, file: BinaryIO, band: int, rect: Rect) -> list[lis
     return runs
 
 
-def _read_plain(
-    layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], samples: Array, out: Array
-) -> None:
+def _read_plain(layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], to: _Target) -> None:
     """Only the wanted rows of blocks that lie one below another."""
+    samples, out, shape = to
     (start, _, top, left), row_bytes = run[0], layout.row_bytes
-    rows = range(max(0, -top), min(len(run) * layout.block[0], out.shape[1] - top))
+    rows = range(max(0, -top), min(len(run) * layout.block[0], shape[0] - top))
     sizes = [block[1] for block in run]
     if set(sizes[:-1]) - {layout.block_bytes} or sum(sizes) < rows.stop * row_bytes:
         raise _IrregularError
@@ -202,16 +212,21 @@ def _read_plain(
     step = max(1, _BATCH_BYTES // row_bytes)
     for row in rows[::step]:
         batch = _stored(file, start + row * row_bytes, min(step, rows.stop - row) * row_bytes)
-        split(batch.reshape(-1, row_bytes).view(out.dtype), top + row, left, samples, out, scratch)
+        split(
+            batch.reshape(-1, row_bytes).view(out.dtype),
+            (top + row, left),
+            samples,
+            out,
+            shape,
+            scratch,
+        )
 
 
-def _read_deflated(
-    layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], samples: Array, out: Array
-) -> None:
-    base = run[0][0]
+def _read_deflated(layout: TiffLayout, file: BinaryIO, run: Sequence[_Block], to: _Target) -> None:
+    (samples, out, shape), base = to, run[0][0]
     stored = _stored(file, base, run[-1][0] + run[-1][1] - base)
-    shape = layout.block[0], layout.row_bytes // out.itemsize
-    block = np.ndarray(shape, out.dtype, _memory("block", layout.block_bytes).data)
+    memory = _memory("block", layout.block_bytes + OVERRUN * out.itemsize)
+    block = np.ndarray((layout.block[0], layout.row_bytes // out.itemsize), out.dtype, memory.data)
     done = decoder(layout.samples, layout.holds_differences)(
         inflater(),
         stored,
@@ -220,6 +235,7 @@ def _read_deflated(
         block,
         samples,
         out,
+        *shape,
         np.empty(SCRATCH_LENGTH, out.dtype),
     )
     if done < len(run):

@@ -94,6 +94,22 @@ def test_the_reader_takes_the_layouts_that_it_knows_and_agrees_with_gdal(tmp_pat
         assert reads_directly_what_gdal_reads(path, random) == is_known, options | extra
 
 
+@pytest.mark.parametrize(("count", "dtype"), [(4, "uint8"), (7, "uint16"), (8, "float64")])
+def test_interleaved_differences_fill_a_window_of_an_array_and_no_more(tmp_path, count, dtype):
+    random = np.random.default_rng(count)
+    pixels = random.integers(1, 256, (count, 20, 601)).astype(dtype)
+    for blocks in ({"blockysize": 7}, {"tiled": True, "blockxsize": 272, "blockysize": 16}):
+        options = {"compress": "deflate", "predictor": 2, "interleave": "pixel", **blocks}
+        path = write_raster(tmp_path / "in.tif", pixels, photometric="minisblack", **options)
+        source = RasterFile.open(str(path), count)
+        for rect in [source.grid.rect, *(random_rect(random, (20, 601)) for _ in range(20))]:
+            bands = random.permutation(count)[:3].tolist()
+            out, expected = np.zeros((2, len(bands), 20, 601), dtype)
+            expected[:, *rect.slices] = pixels[bands, *rect.slices]
+            assert source.read_alone(bands, rect, out[:, *rect.slices])
+            assert np.array_equal(out, expected)
+
+
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_gdal_reads_back_the_bits_that_were_written(tmp_path, dtype):
     random, path = np.random.default_rng(list(dtype.encode())), tmp_path / "out.tif"
