@@ -10,6 +10,8 @@ from rasterflow.graph.storage import Array
 from rasterflow.kernel.native import CACHE_LINE
 from rasterflow.plan.series import Stack
 
+_PAGE, _MANY_PAGES = 4096, 32
+
 
 class StacksInMemory:
     is_filed = False
@@ -75,5 +77,9 @@ def _shape(stack: Stack, dates: int, pixels: int) -> tuple[int, int, int]:
 
 
 def _row_bytes(stack: Stack, pixels: int) -> int:
-    """An odd number of cache lines, or a pixel's dates would all compete for the same few."""
-    return (-(-pixels * stack.storage.dtype.itemsize // CACHE_LINE) | 1) * CACHE_LINE
+    """An odd number of cache lines, and of pages if it has many.
+
+    Otherwise a pixel's dates would all compete for the same few places in the cache and the TLB.
+    """
+    size = (-(-pixels * stack.storage.dtype.itemsize // CACHE_LINE) | 1) * CACHE_LINE
+    return size | _PAGE if size >= _MANY_PAGES * _PAGE else size

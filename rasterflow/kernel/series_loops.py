@@ -214,9 +214,10 @@ def _sort_columns(lanes: Array, stack: Array, following: int) -> None:
         span, wanted, distance = half, 0, bit
         while True:
             _fetch_lanes(stack, range(step, len(stack), steps), following)
-            for block in range(wanted, count - distance, 2 * bit):
-                for row in range(block, min(block + bit, count - distance)):
-                    order_lanes(lanes[np.uint64(row)], lanes[np.uint64(row + distance)])
+            row = wanted
+            while row < count - distance:
+                order_lanes(lanes[np.uint64(row)], lanes[np.uint64(row + distance)])
+                row = ((row | bit) + 1) & ~bit | wanted  # the next with `row & bit == wanted`
             step += 1
             if span == bit:
                 break

@@ -17,6 +17,7 @@ _SIDE, _SMALLEST_SIDE = 512, 64
 _MOST_PIXELS = 4 * _SIDE**2  # of a tile that must grow to hold one block
 _SLIVER = 8  # a tile narrower than this share of the others joins its neighbour
 _SAMPLED_SCENES = 64
+_PADDING = 1.05  # a stack's rows are padded, and the last tiles make up for their lag
 
 
 class Lattice(NamedTuple):
@@ -77,7 +78,7 @@ def _lattice(source: SeriesSource, resources: Resources) -> Lattice:
     votes = Counter(each for program in programs for each in _blocks(program, inner))
     (rows, columns), origin = max(votes, key=votes.__getitem__, default=Lattice((1, 1)))
     buffers = program_bytes(source.templates[0], _SIDE, _SIDE) * resources.threads / _SIDE**2
-    stacks = max(1, _depth(source)) * source.pixel_bytes * (2 if source.inner else 1)
+    stacks = max(1, _depth(source)) * source.pixel_bytes * (2 if source.inner else 1) * _PADDING
     for_buffers = resources.memory - resources.stack_bytes - resources.leftover_bytes
     fitting = int(min(resources.stack_bytes / stacks, for_buffers / buffers))
     pixels = min(_SIDE**2, max(_SMALLEST_SIDE**2, fitting))
