@@ -92,6 +92,8 @@ def pair_bands(left: Names, right: Names) -> list[int]:
     """For each band on the left, the index of its partner on the right."""
     if len(left) != len(right):
         raise _mismatch(left, right, f"one image has {len(left)} and the other {len(right)}")
+    if left == right:
+        return list(range(len(left)))
     ours, theirs = comparable(left), comparable(right)
     order = _order_by_name(ours, theirs) or list(range(len(left)))
     partners = [theirs[index] for index in order]

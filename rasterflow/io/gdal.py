@@ -198,7 +198,7 @@ def public_name(name: str) -> str:
             return match[0].partition("://")[0] + "://…"
         return urlunsplit((url.scheme, url.netloc.rpartition("@")[2], url.path, "", ""))
 
-    return _URL.sub(stripped, name)
+    return _URL.sub(stripped, name) if "://" in name else name
 
 
 def reason(error: BaseException) -> str:

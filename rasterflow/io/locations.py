@@ -33,7 +33,7 @@ def _absolute_selector(word: str) -> str:
 
 
 def absolute_name(name: str) -> str:
-    if os.path.exists(name) or not is_gdal_name(name):
+    if not is_gdal_name(name) or os.path.exists(name):
         return os.path.abspath(name)
     if (archive := _RELATIVE_ARCHIVE.match(name)) and os.path.exists(archive["first"]):
         return archive[1] + os.path.abspath(archive["first"]) + name[archive.end() :]

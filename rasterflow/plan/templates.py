@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rasterflow.graph.kinds import PixelOp
 from rasterflow.graph.leaves import Constant, Read
 from rasterflow.graph.node import Node, walk
+from rasterflow.graph.storage import Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.plan.fuse import Demand, fuse
 from rasterflow.plan.program import Program
@@ -58,17 +59,22 @@ class Templates:
             elif isinstance(op, Read):
                 reads.append(op)
                 source = sources.setdefault(op.source.token, len(sources))
-                work = source, repr(op.source.bands[op.band].storage)
+                work = source, _key(op.source.bands[op.band].storage)
             else:
                 work = op.token, tuple(numbers[arg.key] for arg in node.args), _fixed(node)
             structure.append((work, values_type, node.grid and node.grid.key))
-        structure += [(numbers[node.key], repr(storage)) for node, storage in demands]
+        structure += [(numbers[node.key], _key(storage)) for node, storage in demands]
         return _Layout(tuple(structure), reads, values)
 
     def _operands(self, node: Node) -> Sequence[Node]:
         """A band that is kept for only part of its area may be computed again, from these."""
         is_kept_whole = node in self._kept and self._kept[node].grid == node.grid
         return node.args if node.spatial and not is_kept_whole else ()
+
+
+def _key(storage: Storage) -> tuple[object, ...]:
+    """NaN does not equal itself, and a dtype is slow to spell."""
+    return storage.dtype, repr(storage.nodata)
 
 
 def _fixed(node: Node) -> tuple[str, ...]:

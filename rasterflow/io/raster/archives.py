@@ -16,8 +16,6 @@ def archive_of(name: str | Path) -> Path | None:
     text = str(name)
     if not any(suffix in text.lower() for suffix in ARCHIVE_SUFFIXES):
         return None
-    if not any(suffix in text.lower() for suffix in ARCHIVE_SUFFIXES):
-        return None
     path = Path(text[len(_PREFIXES[0]) :] if text.startswith(_PREFIXES) else text)
     archives = (p for p in (path, *path.parents) if p.name.lower().endswith(ARCHIVE_SUFFIXES))
     return next((each for each in archives if os.path.isfile(each)), None)
