@@ -13,6 +13,10 @@ def days_of(moment: datetime.datetime) -> float:
     return (moment - _EPOCH) / datetime.timedelta(days=1)
 
 
+def date_of(day: float) -> datetime.date:
+    return (_EPOCH + datetime.timedelta(day)).date()
+
+
 def iso_texts(moments: Sequence[datetime.datetime]) -> list[str]:
     """Dates as tables hold them. All have the time of day if any day has several."""
     days = [moment.date().isoformat() for moment in moments]

@@ -23,7 +23,8 @@ def coverage(bands: Sequence[Node], grid: Grid) -> Rect:
     found: dict[Node, Rect] = {}
     for node in walk(bands, lambda node: node.images if isinstance(node.op, PixelOp) else ()):
         if not node.spatial:
-            found[node] = grid.rect
+            is_masked = isinstance(node.op, Constant) and node.op.value is None
+            found[node] = Rect(0, 0, 0, 0) if is_masked else grid.rect
         elif isinstance(node.op, PixelOp):
             found[node] = _of_formula(node, node.op, [found[each] for each in node.images], grid)
         else:

@@ -1,5 +1,6 @@
 """From what is wanted to the steps that produce it. Reads no pixel."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ from rasterflow.grid.rect import Rect
 from rasterflow.plan.align import Aligner
 from rasterflow.plan.common_grid import Alignment
 from rasterflow.plan.schedule import schedule
-from rasterflow.plan.steps import Output, Step
+from rasterflow.plan.series import left_out_scenes
+from rasterflow.plan.steps import Output, Pass, Step
 
 
 class Wanted(NamedTuple):
@@ -67,7 +69,9 @@ def make_plan(
     aligned = {node: recalled(aligner.value(node)) for node in values}
     steps = schedule(list(outputs.values()), list(aligned.values()), spills=True)
     aligner.notice_briefly(of_scenes)
-    return Plan(outputs, aligned, steps, list(dict.fromkeys(aligner.notices)), misses)
+    left_out = left_out_scenes(step.program for step in steps if isinstance(step, Pass))
+    notices = [*dict.fromkeys(aligner.notices), *itertools.islice(left_out, 1)]
+    return Plan(outputs, aligned, steps, notices, misses)
 
 
 def without_spills(plan: Plan) -> Plan:

@@ -1,12 +1,14 @@
 """Series as sources. A program reads their results as it reads a file, a block at a time."""
 
 import itertools
+import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rasterflow.graph.days import date_of
 from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.leaves import Constant, Read
 from rasterflow.graph.node import Node
@@ -167,6 +169,20 @@ def series_under(program: Program, done: Container[str]) -> list[SeriesSource]:
 
     visit(series_read_by([program]))
     return list(found.values())
+
+
+def left_out_scenes(programs: Iterable[Program]) -> Iterator[str]:
+    """A notice for each series under them that has scenes with no pixel on its grid."""
+    seen: set[str] = set()
+    for source in (each for program in programs for each in series_under(program, seen)):
+        seen.add(source.token)
+        if missed := [scene for scene in source.scenes if scene.coverage.is_empty]:
+            day = source.timeline.days[missed[0].observation]
+            first = "" if math.isnan(day) else f", the first dated {date_of(day)}"
+            yield (
+                f"{source.label}() leaves out {len(missed)} of its {len(source.scenes)} scenes"
+                f"{first}, for having no overlap with the other inputs."
+            )
 
 
 def distinct_programs(program: Program, seen: set[str]) -> Iterator[Program]:

@@ -158,6 +158,14 @@ def test_scenes_that_miss_the_other_input_add_nothing_to_a_mosaic(tiles, tmp_pat
     assert mosaic.compressed().tolist() == [0] * pixels
 
 
+@pytest.mark.parametrize("text", ["(s + s[0])", "s.clip(s[0]).focal_max(window=3)"])
+def test_scenes_that_are_left_out_are_noticed(tiles, caplog, text):
+    tiles.mosaic().read()
+    assert not caplog.messages
+    rf.expression(f"{text}.mosaic()", s=tiles).read()
+    assert caplog.text.count("leaves out 2 of its 3 scenes, the first dated 2024-06-02") == 1
+
+
 def test_it_is_an_error_if_every_scene_misses(tiles):
     moved = tiles[1:].resample(to=tiles[0])
     for result in (moved, moved.mosaic()):
