@@ -40,6 +40,8 @@ def write_images(
         scene, target = scenes.get(name), targets[name]
         tags = as_tags(of_scene(scene)) | scene_tags(scene) if scene else of_image
         layout = _layout(job, job.plan.outputs[name], tags)
+        if target.suffix.lower() == ".vrt":  # which knows an earlier run's tiles by their content
+            layout = layout._replace(content=digest(layout.content, workplace.beyond_keys))
         place = staging.draft_of(target), target
         resuming = {"resumable": workplace.journal is not None, "earlier": earlier}
         sink = open_sink(*place, layout, tile_shape, threads, monitor.check, **resuming)

@@ -5,20 +5,21 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from rasterflow.api.settings import Settings
+from rasterflow.errors import CancelledError
 from rasterflow.execute.journal import Journal, Part
 from rasterflow.execute.run import OpenSink, Venue, execute
 from rasterflow.execute.spill import SpillStore
 from rasterflow.execute.spill_files import needing_space
 from rasterflow.graph.fingerprint import digest, fingerprint
 from rasterflow.graph.leaves import files_under
-from rasterflow.graph.node import walk
+from rasterflow.graph.node import Node, walk
 from rasterflow.graph.scalars import Values
 from rasterflow.graph.source import LEFT_BY_VIEWERS, Source
 from rasterflow.io.work_folders import WorkFolder
@@ -74,7 +75,9 @@ class Workplace:
         with self._cleanup:
             if error and self.journal:
                 self.journal.stopped_by(error)
-            if self._work and not (error or self._writes_files):
+            # A server may cancel any number of statistics, and never ask for them again.
+            is_over = error is None or isinstance(error, CancelledError)
+            if self._work and is_over and not self._writes_files:
                 self._work.is_finished = True
 
     def execute(self, open_sink: OpenSink, stand_ins: Mapping[str, Source]) -> Values:
@@ -105,6 +108,22 @@ class Workplace:
         if self.journal:
             self.journal.settle()
 
+    @cached_property
+    def beyond_keys(self) -> str:
+        """What decides the pixels and is not in the nodes' keys.
+
+        Those cover the operations, their kernels, and the inputs' sizes and modification times.
+        """
+        roots = _roots(self._plan)
+        # A user's Python reads its settings when it runs, maybe long after its node was made.
+        of_users = {node.op.token: node.op for node in walk(roots) if not node.op.is_built_in}
+        facts = (
+            (VERSION, sys.version, np.__version__),
+            [fingerprint(op.identity()) for op in of_users.values()],
+            [_last_change(file) for file in files_under(roots)],
+        )
+        return digest(repr(facts))
+
     @property
     def _has_spills(self) -> bool:
         return any(isinstance(step, Pass) and step.spills for step in self._plan.steps)
@@ -133,9 +152,10 @@ class Workplace:
 
     def _store_for_threads(self) -> SpillStore:
         given = self._settings.spill_folder
-        return (
-            self._store_in(given) if (given or self.journal) and self._has_spills else SpillStore()
-        )
+        if (given or self.journal) and self._has_spills:
+            with suppress(FileNotFoundError):  # no temporary folder, which small spills do not need
+                return self._store_in(given)
+        return SpillStore()
 
     def _store_for(self, cluster: "Cluster") -> tuple[SpillStore, bool]:
         """With whether the workers see it."""
@@ -165,22 +185,20 @@ class Workplace:
         return FolderStore(folder, make, has_workers=has_workers, can_map=self._is_one_machine)
 
     def _identity(self) -> str:
-        """Node keys cover the operations, their kernels, and the inputs' sizes and times."""
         plan, settings = self._plan, self._settings
-        roots = [*(b for each in plan.outputs.values() for b in each.bands), *plan.values.values()]
-        # A user's Python reads its settings when it runs, maybe long after its node was made.
-        of_users = {node.op.token: node.op for node in walk(roots) if not node.op.is_built_in}
         facts = (
-            (VERSION, sys.version, np.__version__),
+            self.beyond_keys,
             (settings.resources, settings.scheduler is None, self._is_one_machine),
             [(name, each.grid.key, each.storage) for name, each in plan.outputs.items()],
-            [node.key for node in roots],
+            [node.key for node in _roots(plan)],
             [list(_products(step)) for step in plan.steps],
-            [fingerprint(op.identity()) for op in of_users.values()],
-            [_last_change(file) for file in files_under(roots)],
             self._described(),
         )
         return digest(repr(facts))
+
+
+def _roots(plan: Plan) -> list[Node]:
+    return [*(band for each in plan.outputs.values() for band in each.bands), *plan.values.values()]
 
 
 def _products(step: Step) -> Iterator[str]:

@@ -21,6 +21,7 @@ from rasterflow.errors import RasterflowError
 
 _HOST = "127.0.0.1"
 _CONNECT_SECONDS = 5  # Dask spends them all on a worker that has died
+_KILLING_SIGNALS = (9, 15)  # any other is a crash, which may come again each time
 _MOST_FAILURES = 3  # for each worker
 # Ctrl-C reaches the whole group, and is the client's to deal with.
 _WORKER = (
@@ -96,7 +97,7 @@ class LocalWorkers:
 
     def _keep(self, process: "subprocess.Popen[bytes]") -> None:
         while True:
-            was_killed = process.wait() < 0
+            was_killed = -process.wait() in _KILLING_SIGNALS
             with self._lock, process:
                 self._processes.remove(process)
                 self._failures += not was_killed

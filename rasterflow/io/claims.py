@@ -28,3 +28,6 @@ def _lock(folder: Path, until: ExitStack) -> None:
         descriptor = os.open(folder, os.O_RDONLY)
         until.callback(os.close, descriptor)
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # Over NFS, other machines see a lock on a file, but not one on a folder.
+        file = until.enter_context((folder / CLAIM_FILE).open("ab"))
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

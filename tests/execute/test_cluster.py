@@ -194,6 +194,44 @@ def test_scenes_that_share_a_series_say_that_they_stay(client, tmp_path, caplog)
     assert said in anomalies.explain(scheduler=client)
 
 
+def region_of(path, algorithm):
+    image = rf.open(path)[0]
+    op = ext.RegionOp("plain", algorithm)
+    return image * 0 + ext.Bands.of(ext.region(op, image.nodes, gives=image.nodes[0].type))
+
+
+def test_what_cannot_be_pickled_runs_on_the_client(client, path, caplog):
+    lock = threading.Lock()
+
+    def copy(workspace):
+        with lock:
+            workspace.out[:] = workspace.bands[0]
+
+    assert_same(region_of(path, copy).read(scheduler=client), read_raster(path)[0])
+    assert ["cannot be sent to a worker" in said for said in notices(caplog)] == [True]
+
+
+@pytest.mark.exhaustive
+def test_a_region_that_kills_workers_runs_on_the_client(client, path, caplog):
+    here = os.getpid()
+
+    def copy(workspace):
+        if os.getpid() != here:
+            os.kill(os.getpid(), signal.SIGKILL)
+        workspace.out[:] = workspace.bands[0]
+
+    assert_same(region_of(path, copy).read(scheduler=client), read_raster(path)[0])
+    assert ["workers died" in said for said in notices(caplog)] == [True]
+
+
+def test_a_run_says_that_it_waits_for_a_worker(path, monkeypatch, caplog):
+    monkeypatch.setattr("rasterflow.execute.task_queue.PATIENCE_SECONDS", 0)
+    said = SimpleNamespace(is_set=lambda: "no workers" in caplog.text)
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **place) as empty, pytest.raises(rf.CancelledError):
+        rf.open(path).read(scheduler=empty.scheduler_address, cancel=said)
+
+
 def test_a_deep_graph_reaches_the_workers(client):
     image = rf.expression(" + ".join(["a"] * 1500), a=np.ones((2, 2)))
     assert image.read(scheduler=client).min() == 1500

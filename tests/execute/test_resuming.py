@@ -84,6 +84,22 @@ def test_a_resumed_file_has_the_bytes_of_an_uninterrupted_one(tmp_path, monkeypa
     assert not leftovers(tmp_path)
 
 
+@pytest.mark.parametrize("name", ["out.tif", "out.cog"])
+def test_a_file_that_was_being_finished_is_finished_again(tmp_path, monkeypatch, name):
+    def press_ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(geotiff_sink, "LEAST_DIRECT_BYTES", 0)
+    expected = lazy().write(f"whole/{name}", **OPTIONS).read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(geotiff_sink, "check_whole", press_ctrl_c)
+        with pytest.raises(KeyboardInterrupt):
+            lazy().write(name, **OPTIONS)
+    seen = []
+    assert lazy().write(name, progress=seen.append, **OPTIONS).read_bytes() == expected
+    assert not seen + leftovers(tmp_path)
+
+
 @pytest.mark.parametrize("name", ["out.vrt", "out.nc", "out.zarr"])
 def test_other_formats_resume(tmp_path, name):
     interrupt(lazy().write, name)
@@ -214,6 +230,13 @@ def test_a_torn_tile_of_a_vrt_is_made_again(tmp_path):
     assert_same(read_raster("out.vrt"), lazy().read())
 
 
+def test_a_vrt_takes_no_tile_of_an_input_that_has_been_replaced(tmp_path):
+    interrupt(lazy().write, "out.vrt")
+    rewrite_input_as_cp_would(tmp_path, None)
+    lazy().write("out.vrt", **OPTIONS)
+    assert_same(read_raster("out.vrt"), lazy().read())
+
+
 def test_a_plug_in_that_reads_another_setting_starts_afresh(monkeypatch):
     def scaled():
         op = ext.PixelOp("scaled", lambda value: value * SETTINGS.gain)
@@ -269,6 +292,11 @@ def test_arrays_keep_no_journal_and_publish_no_earlier_draft(tmp_path):
 def test_a_fault_that_would_come_again_keeps_nothing(tmp_path):
     with pytest.raises(rf.RasterflowError, match="uint8"):
         lazy().write("out.tif", dtype="uint8", **OPTIONS)
+    assert not leftovers(tmp_path)
+
+
+def test_a_cancelled_statistic_keeps_nothing(tmp_path):
+    interrupt(lazy("s = focal_mean(a); max(s - mean(s))").compute)
     assert not leftovers(tmp_path)
 
 

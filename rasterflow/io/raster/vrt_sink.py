@@ -22,7 +22,6 @@ from rasterflow.graph.storage import Array
 from rasterflow.grid.rect import Rect
 from rasterflow.io.gdal import GDAL_ERRORS
 from rasterflow.io.raster.geotiff_sink import GeoTiffSink, Layout, check_blocks
-from rasterflow.version import VERSION
 
 _MOST_SOURCES = 1024  # beyond this, each row of tiles gets a VRT of its own
 _OURS = re.compile(r"[0-9a-f]{32}-[0-9a-f]{8}")
@@ -38,7 +37,7 @@ class MosaicSink(Sink):
         self._draft, self._target = draft, target.absolute()
         self._layout, self._tile_shape = layout, tile_shape
         options = sorted(layout.creation_options.items())
-        content = digest(layout.content, str(tile_shape), str(options), VERSION)
+        content = digest(layout.content, str(tile_shape), str(options))
         tiles = self._target.with_name(f"{target.name}.tiles")
         interrupted = (marker.parent for marker in tiles.glob(f"{content}-*/{_UNFINISHED}"))
         self.folder = next(interrupted, tiles / f"{content}-{secrets.token_hex(4)}")
