@@ -116,7 +116,7 @@ def test_a_stale_world_file_is_pointed_out(cli, image, tmp_path):
 
 @pytest.mark.parametrize("shape", [(600, 700), (31, 700)])
 def test_a_quick_look_shows_the_pixels_that_gdal_would_pick(tmp_path, monkeypatch, shape):
-    monkeypatch.setattr(quick_look_sink, "_LONGEST_SIDE", 256)
+    monkeypatch.setattr(quick_look_sink, "LONGEST_SIDE", 256)
     path = write_raster(tmp_path / "in.tif", VALUES[0, : shape[0]].filled(0), nodata=0)
     rgba = np.array(Image.open((rf.open(path) > 100).write(tmp_path / "a.png", tile_size=100)))
     with rasterio.open(path) as dataset:
