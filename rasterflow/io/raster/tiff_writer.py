@@ -39,14 +39,16 @@ class TiffWriter:
         self._pool = ThreadPoolExecutor(threads, "rasterflow")
         self._most_pending = 2 * threads
         self._pending: deque[tuple[Array, Future[bytes]]] = deque()
+        self._blocks: Stretch | None = None
+        """Known from the first checkpoint on, so that a short run is spared their checksum."""
         if earlier:  # `finish` may have begun to change the header
-            self._header, self._places, self._blocks = earlier
+            self._header, self._places, blocks = earlier
             with path.open("r+b") as file:
                 file.write(self._header)
-                file.truncate(self._blocks.stop)
+                file.truncate(blocks.stop)
+            self._blocks = blocks
         else:
             self._header = path.read_bytes()
-            self._blocks = Stretch(path, len(self._header), len(self._header))
         self._file = path.open("ab")
 
     def write(self, band: int, rect: Rect, pixels: Array) -> None:
@@ -65,6 +67,7 @@ class TiffWriter:
     def checkpoint(self) -> Checkpoint:
         self._drain(0)
         self._file.flush()
+        self._blocks = self._blocks or Stretch.of(self._path, len(self._header))
         return Checkpoint((self._header, self._places, self._blocks), [self._blocks])
 
     def finish(self) -> None:
@@ -88,7 +91,8 @@ class TiffWriter:
 
     def _append(self, place: Array, content: bytes | memoryview) -> None:
         place[:] = self._file.tell(), self._file.write(content)
-        self._blocks = self._blocks.extended(content)
+        if self._blocks:
+            self._blocks = self._blocks.extended(content)
 
 
 def _deflated(block: Array, predictor: int | None) -> bytes:
