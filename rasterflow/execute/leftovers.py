@@ -22,14 +22,15 @@ Decode = Callable[[Sequence[int], Rect, Deliver, Array | None], None]
 LOOK_BACK = 512
 """How many rows reads can go back up, as one tile of a pass may need several of a series."""
 _NOTHING = Rect(0, 0, 0, 0)
-_REMEMBERED = 256  # every scene of a tile meets the same few rectangles and bands
+_REMEMBERED = 256  # every scene of a tile meets the same few rectangles
 
 _Slices = tuple[slice, slice]
 
 
 class _Kept(NamedTuple):
     area: Rect
-    bands: tuple[int, ...]
+    positions: dict[int, int]
+    """Of each of its bands in the piece."""
     piece: Piece
 
 
@@ -116,10 +117,11 @@ class Leftovers:
         place = out[:, *area.slices_in(rect)] if is_all_wanted else None
 
         def deliver(given: Sequence[int], part: Rect, pixels: Array) -> None:
+            positions = {band: at for at, band in enumerate(given)}
             if pixels is not place:
-                _copy(_Kept(part, tuple(given), Piece(pixels)), bands, rect, out)
+                _copy(_Kept(part, positions, Piece(pixels)), bands, rect, out)
             for rest, (rows, columns) in _rest(part, block.spent):
-                kept.append(_Kept(rest, tuple(given), self._room.keep(pixels[:, rows, columns])))
+                kept.append(_Kept(rest, positions, self._room.keep(pixels[:, rows, columns])))
 
         try:
             decode(self._bands, area, deliver, place)
@@ -140,17 +142,12 @@ class Leftovers:
 def _copy(kept: _Kept, bands: tuple[int, ...], rect: Rect, out: Array) -> None:
     if shared := _shared(kept.area, rect):
         (rows, columns), there = shared
-        for held, wanted in _matched(kept.bands, bands):
-            out[wanted, *there] = kept.piece.rows(held, rows)[..., columns]
-
-
-@functools.lru_cache(_REMEMBERED)
-def _matched(held: tuple[int, ...], wanted: tuple[int, ...]) -> list[_Slices]:
-    """Where each has the bands of both: all at once if they are the same, or else one by one."""
-    if held == wanted:
-        return [(slice(0, len(held)),) * 2]
-    places = {band: slice(at, at + 1) for at, band in enumerate(held)}
-    return [(places[band], slice(at, at + 1)) for at, band in enumerate(wanted) if band in places]
+        if len(kept.positions) == len(bands) and tuple(kept.positions) == bands:
+            out[:, *there] = kept.piece.rows(slice(0, len(bands)), rows)[..., columns]
+            return
+        for band, plane in zip(bands, out, strict=True):
+            if (at := kept.positions.get(band)) is not None:
+                plane[there] = kept.piece.rows(slice(at, at + 1), rows)[0, :, columns]
 
 
 @functools.lru_cache(_REMEMBERED)
