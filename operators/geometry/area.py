@@ -14,15 +14,18 @@ from rasterflow.extend import (
     Grid,
     Node,
     Rect,
+    ReduceOp,
+    Reducer,
+    Storage,
+    Tile,
     from_grid,
     grid_of,
     notice,
     operator,
+    reduce,
     scene_value,
 )
-from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.geometry.ground import Ground, is_on_ground
-from rasterflow.operators.statistics.moments import scene_sum
 from rasterflow.operators.support.checks import require_boolean
 
 SQUARE_METRES_PER_HECTARE = 10_000
@@ -30,6 +33,23 @@ SQUARE_METRES_PER_HECTARE = 10_000
 
 def _areas(grid: Grid, rect: Rect) -> Array:
     return Ground(grid).areas(rect) if is_on_ground(grid) else np.full(rect.shape, np.nan)
+
+
+class _Area(Reducer[float]):
+    def accumulate(self, tile: Tile) -> float:
+        inside = tile.bands[0] == 1
+        if not (inside.any() and is_on_ground(tile.grid)):
+            return 0.0
+        return Ground(tile.grid).area_of(inside, tile.rect)
+
+    def merge(self, first: float, second: float) -> float:
+        return first + second
+
+    def finish(self, state: float) -> float:
+        return state
+
+
+_AREA = ReduceOp("area", _Area, Storage.compact)
 
 
 def _one_if_measurable(grid: Grid) -> int | None:
@@ -86,7 +106,7 @@ def hectares(mask: Bands) -> Bands:
     require_boolean(mask, "hectares")
 
     def measured(band: Node) -> Bands:
-        inside = update_mask(pixel_area(Bands.of(band)), Bands.of(band))
-        return scene_sum(inside) * _measurable((band,)) / SQUARE_METRES_PER_HECTARE
+        square_metres = Bands.of(reduce(_AREA, [band], gives=STATISTIC))
+        return square_metres * _measurable((band,)) / SQUARE_METRES_PER_HECTARE
 
     return mask.map(measured)

@@ -55,6 +55,17 @@ def test_pixels_beyond_the_globe_are_masked(tmp_path):
     assert areas.mask[:, 31:].all()
 
 
+@pytest.mark.parametrize("metres", [300, 4000, 8000])
+def test_hectares_are_the_total_of_pixel_areas_up_to_the_rim_of_the_globe(tmp_path, metres):
+    chosen = np.random.default_rng(0).integers(2, size=(90, 300), dtype="uint8")
+    place = north_up(metres, left=6_378_137 - 280 * metres, top=20 * metres)
+    path = write_raster(tmp_path / "a.tif", chosen, crs="+proj=ortho +ellps=WGS84", transform=place)
+    areas = rf.pixel_area(path).read()[0]
+    assert 0 < areas.mask.mean() < 0.5
+    total = rf.hectares(rf.open(path) == 1).compute(tile_size=64)
+    assert total == pytest.approx((areas * chosen).sum() / 10_000, rel=1e-12)
+
+
 def test_with_no_crs_areas_are_masked_and_pixels_still_count(caplog):
     assert rf.expression("hectares(a > 0)", a=row([1, 2])).compute() is None
     assert "no CRS" in caplog.text
