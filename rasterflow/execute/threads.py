@@ -40,7 +40,10 @@ class Workers:
         self._cache = BlockCache(resources.block_cache_bytes, lag)
         shelves = sweep.shelves
         self._shelved = shelves.for_pass(sweep.program, area, sweep.stand_ins) if shelves else {}
-        self._instances: dict[int, tuple[Instance, Readers]] = {}
+        written = {slot for _, slots in sweep.sinks for slot in slots}
+        outputs = enumerate(sweep.program.outputs)
+        self._only_reduced = [(n, plane.storage.dtype) for n, plane in outputs if n not in written]
+        self._instances: dict[int, tuple[Instance, Readers, Buffers]] = {}
 
     def work(self, rect: Rect, into: Buffers | None = None) -> _Done:
         if self._sweep.is_done(rect):
@@ -48,14 +51,18 @@ class Workers:
         thread = threading.get_ident()
         if thread not in self._instances:
             readers = Readers(self._cache, self._sweep.stand_ins, self._shelved)
-            self._instances[thread] = Instance(self._linked, readers, Buffers()), readers
-        outputs = self._instances[thread][0].compute(rect, into, self._sweep.views(rect))
+            self._instances[thread] = Instance(self._linked, readers, Buffers()), readers, Buffers()
+        instance, _, own = self._instances[thread]
+        views = self._sweep.views(rect)
+        for slot, dtype in self._only_reduced if into else ():  # these need not wait their turn
+            views[slot] = own.array(slot, rect.shape, dtype)
+        outputs = instance.compute(rect, into, views)
         with current_stop.get().held_off():
             self._sweep.deliver(rect, outputs, ("any thread", "any machine"))
         return rect, outputs, self._sweep.accumulate(rect, outputs)
 
     def close(self) -> None:
-        for _, readers in list(self._instances.values()):
+        for _, readers, _ in list(self._instances.values()):
             readers.close()
         if self._sweep.shelves:
             self._sweep.shelves.end_pass()
