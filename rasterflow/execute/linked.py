@@ -67,7 +67,9 @@ class Linked:
         for kernel in self.kernels:
             address = load(kernel.source).address
             layout = len(ports), len(kernel.ports), len(words)
-            stages.append(StageRow(address, kernel.halo, *layout, kernel.most_columns))
+            stages.append(
+                StageRow(address, kernel.halo, *layout, kernel.most_columns, kernel.row_step)
+            )
             ports += [
                 PortRow(self.plane_numbers[p.plane], p.halo, p.rows_back) for p in kernel.ports
             ]

@@ -187,6 +187,13 @@ class ReduceOp(Op):
     spatial = False
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
+class RowSamplingOp(ReduceOp):
+    """Its reducer looks only at every nth row of the grid. The other rows may hold anything."""
+
+    row_step: Callable[[Grid], int]
+
+
 @dataclass(eq=False, repr=False)
 class WarpOp(Op):
     """A map from output to source coordinates. Chained warps are composed and sampled once."""

@@ -17,6 +17,7 @@ class StageRow(NamedTuple):
     port_count: int
     frame_start: int
     most_columns: int
+    row_step: int
 
 
 class PortRow(NamedTuple):
@@ -59,7 +60,7 @@ def drive(
         for number in range(len(stages)):
             stage = _stage(stages[number])
             row = output_row + stage.halo
-            if row < -stage.halo:  # its first row is yet to come
+            if row < -stage.halo or (top + row) % stage.row_step:  # too early, or not needed
                 continue
             frame = frames[stage.frame_start :]
             frame[ROW], frame[ROWS_DONE] = top + row, row + stage.halo
@@ -87,7 +88,7 @@ def _pixel_address(plane: PlaneRow, row: int, column: int) -> int:
 
 # numba cannot spread an array over a call's arguments.
 def _stage(row: Array) -> StageRow:
-    return StageRow(row[0], row[1], row[2], row[3], row[4], row[5])
+    return StageRow(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
 
 
 def _port(row: Array) -> PortRow:

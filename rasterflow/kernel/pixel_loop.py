@@ -43,7 +43,8 @@ def pixel_kernel(stage: PixelStage) -> StageKernel:
     with row.loop(frame.word(WIDTH)) as column:
         _Body(row, frame, column).write(stage)
     entry.call("row", *entry.parameters, *map(LoopFrame(ports, entry).address, range(len(ports))))
-    return StageKernel(entry.source(), stage.halo, frame.ports, tuple(frame.arguments))
+    arguments = tuple(frame.arguments)
+    return StageKernel(entry.source(), stage.halo, frame.ports, arguments, row_step=stage.row_step)
 
 
 class _Body:

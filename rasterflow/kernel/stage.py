@@ -44,6 +44,8 @@ class StageKernel(NamedTuple):
     scratch_bytes_per_column: int = 0
     most_columns: int = 2**62
     """How much of a row one call may do. Between calls, the work can be stopped."""
+    row_step: int = 1
+    """It runs only on rows of the grid whose numbers are multiples of this."""
 
 
 class Layout:

@@ -90,7 +90,8 @@ def _program(program: Program, resources: Resources) -> Iterator[str]:
 def _stage(stage: PixelStage | WindowStage) -> str:
     if isinstance(stage, PixelStage):
         work = _tally(node.op.name for node in stage.steps) if stage.steps else "copy"
-        return f"pixel   halo {stage.halo}: {work}"
+        rows = f", 1 row in {stage.row_step}" if stage.row_step > 1 else ""
+        return f"pixel   halo {stage.halo}{rows}: {work}"
     size = 2 * stage.radius + 1
     return f"window  halo {stage.halo}: {stage.node.op.name} over {size} x {size}"
 

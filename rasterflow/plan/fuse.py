@@ -1,5 +1,6 @@
 """Turns the bands wanted from a pass into one program, with halos along chains of windows."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -29,6 +30,8 @@ from rasterflow.plan.sample import Sample
 class Demand(NamedTuple):
     node: Node
     storage: Storage
+    row_step: int = 1
+    """Only rows of the grid whose numbers are multiples of this are needed."""
 
 
 def fuse(demands: Sequence[Demand], grid: Grid, kept: Mapping[Node, Node]) -> Program:
@@ -72,7 +75,8 @@ class _Fuser:
         self.windows: dict[int, list[WindowStage]] = defaultdict(list)
         self.computed_in: dict[Node, PixelStage] = {}
 
-        outputs = tuple(self._store(node, storage, 0, None) for node, storage in demands)
+        outputs = tuple(self._store(node, storage, 0, None) for node, storage, _ in demands)
+        self.row_steps = {p: each.row_step for p, each in zip(outputs, demands, strict=True)}
         reads, warps = self._read_feeds(), self._warp_feeds()
         self._add_windows()
         stages: list[PixelStage | WindowStage] = []
@@ -203,7 +207,14 @@ class _Fuser:
             is_pixel = isinstance(self._op(node), PixelOp)
             return is_pixel and node.spatial and node not in self.computed_in
 
-        for store in self.stores[halo]:
+        # What is needed only on some rows comes last, and all of it is done on the same rows.
+        sampled = [s for s in self.stores[halo] if self.row_steps.get(s.plane, 1) > 1]
+        for store in [
+            *(s for s in self.stores[halo] if self.row_steps.get(s.plane, 1) == 1),
+            *sampled,
+        ]:
+            if sampled and store is sampled[0]:
+                loops.skip_rows(math.gcd(*(self.row_steps[each.plane] for each in sampled)))
             for node in walk([store.node], lambda n: n.images if is_pending(n) else ()):
                 if is_pending(node):
                     self.computed_in[node] = loops.compute(node)

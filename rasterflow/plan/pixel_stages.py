@@ -41,6 +41,11 @@ class PixelStages:
     def store(self, store: Access) -> None:
         self._stage_with([store.node], ends_step=True).stores.append(store)
 
+    def skip_rows(self, row_step: int) -> None:
+        """The stages from here on do only every nth row."""
+        self._begin_stage()
+        self.stages[-1].row_step = row_step
+
     def _gather(self, values: tuple[Node, ...], dtype: DType) -> Plane:
         if (values, dtype) not in self._gathered:
             plane = Plane(Storage(dtype, math.nan), self._halo, 1, len(values))
@@ -70,7 +75,7 @@ class PixelStages:
 
     def _begin_stage(self) -> None:
         if self.stages[-1].steps or self.stages[-1].stores:
-            self.stages.append(PixelStage(self._halo))
+            self.stages.append(PixelStage(self._halo, row_step=self.stages[-1].row_step))
             self._at_hand.clear()
 
 

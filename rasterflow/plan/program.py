@@ -52,6 +52,7 @@ class PixelStage:
     stores: list[Access] = field(default_factory=list)
     gathered: dict[Node, Plane] = field(default_factory=dict)
     """For each step with many operands, the plane whose lanes hold the last of them."""
+    row_step: int = 1
 
     @property
     def planes(self) -> list[Plane]:

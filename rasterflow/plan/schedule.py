@@ -1,10 +1,11 @@
 """Fuses each pass, and decides what is kept between them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rasterflow.errors import LimitError
-from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp
+from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, RowSamplingOp
 from rasterflow.graph.leaves import Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.storage import Storage
@@ -62,20 +63,24 @@ def _fused(
 ) -> tuple[Pass, list[RegionStep]]:
     slots: dict[tuple[Node, str], tuple[int, Demand]] = {}
 
-    def slot(node: Node, storage: Storage) -> int:
-        # Storages are compared as text, because NaN does not equal itself.
-        return slots.setdefault((node, str(storage)), (len(slots), Demand(node, storage)))[0]
+    def slot(node: Node, storage: Storage, row_step: int = 1) -> int:
+        key = node, str(storage)  # as text, because NaN does not equal itself
+        index, earlier = slots.get(key, (len(slots), Demand(node, storage, row_step)))
+        slots[key] = index, earlier._replace(row_step=math.gcd(earlier.row_step, row_step))
+        return index
 
     outputs = [(out, [slot(band, out.storage) for band in out.bands]) for out in sweep.outputs]
     stored = [(spill, slot(node, spill.bands[0].storage)) for node, spill in spills.items()]
     reductions, regions = [], []
     for barrier in sweep.barriers:
-        demands = _demands(barrier)
+        demands = _demands(barrier, sweep.grid)
         indices = [slot(*demand) for demand in demands]
         if isinstance(barrier.op, ReduceOp):
             reductions.append((barrier, indices))
         else:
-            inputs = tuple(Spill(n, sweep.grid, storage, is_mapped=True) for n, storage in demands)
+            inputs = tuple(
+                Spill(n, sweep.grid, storage, is_mapped=True) for n, storage, _ in demands
+            )
             result = Spill(barrier, sweep.grid, Storage.exact(barrier.type), is_mapped=True)
             regions.append(RegionStep(barrier, inputs, result))
             stored += zip(inputs, indices, strict=True)
@@ -84,11 +89,12 @@ def _fused(
     return Pass(program, outputs, reductions, list(distinct.values()), scene=sweep.scene), regions
 
 
-def _demands(barrier: Node) -> list[Demand]:
+def _demands(barrier: Node, grid: Grid) -> list[Demand]:
     assert isinstance(barrier.op, ReduceOp | RegionOp)
     rule, bands = barrier.op.storage, barrier.images
     storages = [rule(band.type) for band in bands] if callable(rule) else rule
-    return [Demand(band, storage) for band, storage in zip(bands, storages, strict=True)]
+    step = barrier.op.row_step(grid) if isinstance(barrier.op, RowSamplingOp) else 1
+    return [Demand(band, storage, step) for band, storage in zip(bands, storages, strict=True)]
 
 
 def _read_back(spill: Spill) -> Node:

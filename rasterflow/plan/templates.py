@@ -63,7 +63,7 @@ class Templates:
             else:
                 work = op.token, tuple(numbers[arg.key] for arg in node.args), _fixed(node)
             structure.append((work, values_type, node.grid and node.grid.key))
-        structure += [(numbers[node.key], _key(storage)) for node, storage in demands]
+        structure += [(numbers[node.key], _key(storage)) for node, storage, _ in demands]
         return _Layout(tuple(structure), reads, values)
 
     def _operands(self, node: Node) -> Sequence[Node]:

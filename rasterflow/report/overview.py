@@ -8,7 +8,7 @@ from affine import Affine
 
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import reduce
-from rasterflow.graph.kinds import ReduceOp, Reducer, Tile
+from rasterflow.graph.kinds import Reducer, RowSamplingOp, Tile
 from rasterflow.graph.node import Node
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.grid.grid import Grid
@@ -19,14 +19,23 @@ _Pieces = tuple[Grid, list[tuple[int, int, Array]]]
 
 
 class Overview(NamedTuple):
-    pixels: "np.ma.MaskedArray[Any, Any]"
+    """It holds no mask, which every checkpoint would have to copy."""
+
+    stored: Array
+    storage: Storage
     grid: Grid
+
+    @property
+    def pixels(self) -> "np.ma.MaskedArray[Any, Any]":
+        return np.ma.MaskedArray(self.stored, self.storage.masked(self.stored))
 
 
 def overview_of(image: Bands) -> Node:
     """Every nth pixel, as a scene-wide value."""
     storage = Storage.compact(image.type)
-    op = ReduceOp("overview", lambda: _EveryNth(storage), (storage,) * len(image))
+    op = RowSamplingOp(
+        "overview", lambda: _EveryNth(storage), (storage,) * len(image), row_step=_step
+    )
     return reduce(op, image.nodes)
 
 
@@ -51,8 +60,7 @@ class _EveryNth(Reducer[_Pieces]):
         for top, left, piece in pieces:
             pixels[:, top : top + piece.shape[1], left : left + piece.shape[2]] = piece
         transform = grid.transform if grid.is_bare else grid.transform @ Affine.scale(step)
-        masked = np.ma.MaskedArray(pixels, self.storage.masked(pixels))
-        return Overview(masked, Grid(grid.crs, transform, width, height))
+        return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height))
 
 
 def _step(grid: Grid) -> int:
