@@ -1,10 +1,12 @@
 """Pixels as colours, for quick-looks, thumbnails and reports."""
 
 import io
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rasterflow.errors import BandError
 from rasterflow.graph.names import find_band
@@ -13,6 +15,8 @@ from rasterflow.graph.storage import Array
 CHANGE_COLOURS = {0: (240, 240, 240, 255), 1: (215, 25, 28, 255)}
 
 _STRETCH_PERCENTS = (2, 98)
+_GREYS = (255 * np.linspace(0, 1, 256)).astype(np.uint8).repeat(3).reshape(256, 3)
+_ROWS = 64
 
 
 def shown_bands(names: Sequence[str | None]) -> list[int]:
@@ -23,21 +27,27 @@ def shown_bands(names: Sequence[str | None]) -> list[int]:
         return [0, 1, 2] if len(names) >= 3 else [0]
 
 
-def coloured(bands: "np.ma.MaskedArray[Any, Any]", colour_map: str = "gray") -> Array:
-    """Rows, columns and RGBA from one band or three. Masked pixels are transparent."""
-    rgba: Array
-    masked: Any = np.ma.getmaskarray(bands).any(axis=0)
-    if bands.dtype == bool and len(bands) == 1:
-        rgba = np.array(list(CHANGE_COLOURS.values()), np.uint8)[bands[0].filled(False).astype(int)]
-    elif len(bands) == 1:
-        from matplotlib import colormaps
+def coloured(
+    bands: "np.ma.MaskedArray[Any, Any]", palette: Array | None = None, *, most_sampled: int = 2**62
+) -> Array:
+    """Rows, columns and RGBA from one band or three. Masked pixels are transparent.
 
-        rgba = colormaps[colour_map](_stretched(bands.data[0], masked), bytes=True)
+    One band is grey, or takes a palette of 256 rows of RGB. `most_sampled` pixels set a stretch.
+    """
+    masked: Any = np.ma.getmaskarray(bands).any(axis=0)
+    rgba = np.full((*masked.shape, 4), 255, np.uint8)
+    pixels = rgba.view(np.uint32)[..., 0]
+    if bands.dtype == bool and len(bands) == 1:
+        np.take(_packed(list(CHANGE_COLOURS.values())), bands.data[0], out=pixels)
+    elif len(bands) == 1:
+        colours = _packed(np.c_[_GREYS if palette is None else palette, [255] * 256])
+        for rows, shares in _stretched(bands.data[0], masked, most_sampled):
+            np.take(colours, (256 * shares).astype(int), out=pixels[rows], mode="clip")
     else:
-        rgba = np.full((*masked.shape, 4), 255, np.uint8)
         for channel, band in enumerate(bands.data):
-            rgba[..., channel] = np.rint(255 * _stretched(band, masked))
-    rgba[masked] = 0
+            for rows, shares in _stretched(band, masked, most_sampled):
+                rgba[rows, :, channel] = np.rint(np.multiply(shares, 255, out=shares), out=shares)
+    pixels[masked] = 0
     return rgba
 
 
@@ -48,18 +58,24 @@ def encoded(rgba: Array, image_format: str = "png", **options: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _stretched(band: Array, masked: Array) -> Array:
-    """From 0 to 1. It works in place, as a quick-look's time goes mostly here."""
-    values = band.astype(float)
-    is_shown = ~masked & np.isfinite(values)
-    shown = values[is_shown]
-    if not shown.size:
-        return np.zeros(band.shape)
-    low, high = np.percentile(shown, _STRETCH_PERCENTS, overwrite_input=True)
-    if low == high:
-        low, high = shown.min(), shown.max()
-    values[~is_shown] = low
-    values.clip(low, high, out=values)
-    values -= low
-    values /= high - low or 1
-    return values
+def _packed(rgba: ArrayLike) -> Array:
+    return np.array(rgba, np.uint8).view(np.uint32)[:, 0]
+
+
+def _stretched(band: Array, masked: Array, most_sampled: int) -> Iterator[tuple[slice, Array]]:
+    """From 0 to 1, a few rows at a time so that they stay in the processor's cache."""
+    is_hidden = masked | ~np.isfinite(band) if band.dtype.kind == "f" else masked
+    step = math.ceil((band.size - np.count_nonzero(is_hidden)) / most_sampled) or 1
+    sample = band.ravel()[::step][~is_hidden.ravel()[::step]].astype(float)
+    low = high = 0.0
+    if sample.size:
+        low, high = np.percentile(sample, _STRETCH_PERCENTS, overwrite_input=True)
+    if low == high and (shown := band[~is_hidden]).size:
+        low, high = float(shown.min()), float(shown.max())
+    for top in range(0, len(band), _ROWS):
+        values = band[rows := slice(top, top + _ROWS)].astype(float)
+        np.copyto(values, low, where=is_hidden[rows])
+        values.clip(low, high, out=values)
+        values -= low
+        values /= high - low or 1
+        yield rows, values

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Self, Unpack
 
@@ -34,7 +35,7 @@ from rasterflow.recipe.declarations import Input
 from rasterflow.recipe.definition import Definition, load_definition, named_path
 from rasterflow.recipe.rerun import read_summary
 from rasterflow.recipe.summary import SUMMARY_NAME, describe_recipe, describe_results, files_of
-from rasterflow.report.gather import choose_subjects, wanted_for
+from rasterflow.report.gather import choose_subjects, importing_meanwhile, wanted_for
 
 _REPORT_NAME = "report.html"
 
@@ -150,13 +151,14 @@ class BoundRecipe:
         staging = Staging(folder, names, inputs, overwrite=overwrite, resumes=resumes)
         summary = record(self._origin, merged, job.settings)
         with collecting() as notices, staging:
-            gathered = write_images(job, targets, staging, summary)
+            with importing_meanwhile(subjects) if report else nullcontext():
+                gathered = write_images(job, targets, staging, summary)
             summary |= describe_results(job, self._heeded(gathered), [*self._notices, *notices])
             write_json(summary, staging.drafts / SUMMARY_NAME)
             if report:
                 from rasterflow.report.page import render
 
-                page = render(summary, recipe, subjects, gathered)
+                page = render(summary, recipe, subjects, gathered, job.settings.resources.threads)
                 (staging.drafts / _REPORT_NAME).write_text(page, "utf-8", "backslashreplace")
         return summary
 

@@ -1,6 +1,9 @@
 """What a report needs beyond a recipe's outputs, as more results for the same job."""
 
-from collections.abc import Mapping, Sequence
+import importlib
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from rasterflow.api.job import nodes_of
@@ -9,9 +12,11 @@ from rasterflow.graph.bands import Bands
 from rasterflow.graph.leaves import sources_under
 from rasterflow.io.picture import shown_bands
 from rasterflow.operators.geometry.area import hectares
-from rasterflow.operators.statistics.moments import count, scene_sum
 from rasterflow.plan.common_grid import Alignment
 from rasterflow.report.overview import LONGEST_SIDE, overview_of
+from rasterflow.report.tally import tally_of
+
+_SECONDS_TO_FIRST_TILES = 0.3
 
 
 class Subjects(NamedTuple):
@@ -48,6 +53,25 @@ def choose_subjects(
     )
 
 
+@contextmanager
+def importing_meanwhile(subjects: Subjects) -> Iterator[None]:
+    """An import leaves all other cores idle, unless tiles are being computed at the time."""
+
+    def import_all() -> None:
+        with suppress(ImportError):  # it is raised again where the module is used
+            if subjects.change:
+                importlib.import_module("pyproj")  # for its area
+            importlib.import_module("rasterflow.report.page")
+
+    timer = threading.Timer(_SECONDS_TO_FIRST_TILES, import_all)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
 def wanted_for(
     subjects: Subjects,
     values: Mapping[str, Any],
@@ -65,8 +89,7 @@ def wanted_for(
     if subjects.change:
         change = values[subjects.change][0]
         wanted["change overview"] = overview_of(change)
-        wanted["changed pixels"] = scene_sum(change)
-        wanted["valid pixels"] = count(change)
+        wanted["change tally"] = tally_of(change)
         if any(source.grid.crs for source in sources_under(change.nodes)):
             wanted["changed hectares"] = hectares(change)
     return wanted

@@ -1,5 +1,6 @@
 """The score's histogram, laid out for the page's SVG."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from rasterflow.graph.storage import Array
 
 _BINS = 96
-_PERCENTS = (0.1, 99.9)
+_SHOWN = (0.001, 0.999)  # quantiles; what lies beyond them goes in the end bins
+_MOST_STEPS, _ROUND_STEPS = 7, (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
 class Histogram(NamedTuple):
@@ -22,19 +24,26 @@ class Histogram(NamedTuple):
 
 def histogram_of(values: Array, thresholds: Mapping[str, float]) -> Histogram | None:
     """Heights are square roots of counts, since change is usually a thin tail."""
-    from matplotlib.ticker import MaxNLocator
-
     if values.size == 0:
         return None
-    ends = [*np.percentile(values.astype(float), _PERCENTS), *thresholds.values()]
+    ordered = np.sort(values).astype(float)
+    ends = [*(ordered[round(share * (len(ordered) - 1))] for share in _SHOWN), *thresholds.values()]
     margin = (max(ends) - min(ends)) / 50 or max(abs(ends[0]) / 50, 0.5)
     low, high = min(ends) - margin, max(ends) + margin
     edges = np.linspace(low, high, _BINS + 1)
-    heights = np.sqrt(np.histogram(np.clip(values.astype(float), low, high), edges)[0])
-    ticks = [tick for tick in MaxNLocator(7).tick_values(low, high) if low <= tick <= high]
+    heights = np.sqrt(np.diff([0, *np.searchsorted(ordered, edges[1:-1]), len(ordered)]))
     return Histogram(
         (heights / heights.max()).tolist(),
-        [((tick - low) / (high - low), f"{tick + 0:.6g}") for tick in ticks],
+        [((tick - low) / (high - low), f"{tick + 0:.6g}") for tick in _ticks(low, high)],
         [((value - low) / (high - low), name, value) for name, value in thresholds.items()],
         values.size,
     )
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    least = (high - low) / _MOST_STEPS
+    if not 0 < least < math.inf:
+        return []
+    power = 10.0 ** math.floor(math.log10(least))
+    step = power * next((each for each in _ROUND_STEPS if each * power >= least), 10)
+    return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -1,29 +1,38 @@
 """report.html: one self-contained page about a run."""
 
-import base64
+import sys
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import jinja2
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined, Template
+from jinja2.bccache import Bucket
 
 from rasterflow.api.image import Image
 from rasterflow.errors import GridError
-from rasterflow.graph.storage import Array
+from rasterflow.graph.fingerprint import digest
 from rasterflow.grid.grid import Grid
 from rasterflow.io.memory.arrays import ArraySource
-from rasterflow.io.picture import coloured, encoded
 from rasterflow.io.stored_numbers import bands_of
+from rasterflow.kernel import cache
 from rasterflow.report.gather import Subjects
 from rasterflow.report.histogram import histogram_of
 from rasterflow.report.overview import Overview
+from rasterflow.report.pictures import picture_of, stencil_of, viridis
 
-_OVERLAY = (255, 40, 40, 255)
+_OVERLAY = (255, 40, 40)
+_OPTIONS: dict[str, Any] = {"autoescape": True, "undefined": StrictUndefined, "trim_blocks": True}
 
 
 def render(
-    summary: Mapping[str, Any], recipe: Any, subjects: Subjects, gathered: Mapping[str, Any]
+    summary: Mapping[str, Any],
+    recipe: Any,
+    subjects: Subjects,
+    gathered: Mapping[str, Any],
+    threads: int,
 ) -> str:
     change, score = gathered.get("change overview"), gathered.get("score overview")
     images = {name: gathered[f"image {name}"] for name in subjects.images}
@@ -32,46 +41,62 @@ def render(
     frame = next((each.grid for each in (change, score, *images.values()) if each), None)
     placed = {name: _on(frame, overview) for name, overview in images.items() if frame}
     thresholds = {name: gathered[f"threshold {name}"] for name in subjects.thresholds}
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["cell"] = _cell
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    marks = {name: value for name, value in thresholds.items() if isinstance(value, int | float)}
+    with ThreadPoolExecutor(threads, "rasterflow") as pool:
+        pictures = {n: pool.submit(picture_of, p) for n, p in placed.items() if p is not None}
+        score_picture = score and pool.submit(picture_of, score.pixels, viridis())
+        histogram = score and pool.submit(histogram_of, score.pixels.compressed(), marks)
+        overlay = change and pool.submit(stencil_of, change.pixels[0].filled(0), _OVERLAY)
     values = summary["values"]
     tables = {
         n: v for n, v in values.items() if isinstance(v, list) and v and isinstance(v[0], dict)
     }
-    return environment.from_string(template).render(
+    return _template().render(
         summary=summary,
         recipe=recipe,
         subjects=subjects,
         gathered=gathered,
         frame=frame,
-        pictures=[(n, _url(coloured(p), "webp")) for n, p in placed.items() if p is not None],
-        overlay=change
-        and _url(np.where(change.pixels[0, ..., None].filled(0), _OVERLAY, 0), "png"),
-        score=score and _url(coloured(score.pixels, "viridis"), "webp"),
-        histogram=score
-        and histogram_of(
-            score.pixels.compressed(),
-            {name: value for name, value in thresholds.items() if isinstance(value, int | float)},
-        ),
+        pictures=[(name, picture.result()) for name, picture in pictures.items()],
+        overlay=overlay and overlay.result(),
+        score=score_picture and score_picture.result(),
+        histogram=histogram and histogram.result(),
         numbers={name: value for name, value in values.items() if name not in tables},
         tables=tables,
     )
+
+
+class _BesideKernels(BytecodeCache):
+    """Compiling the template takes as long as drawing the pictures."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(cache.fetch(self._name(bucket)) or b"")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.store(self._name(bucket), bucket.bytecode_to_string())
+
+    def _name(self, bucket: Bucket) -> str:
+        return (
+            f"template_{digest(bucket.checksum, jinja2.__version__, sys.version, repr(_OPTIONS))}"
+        )
+
+
+def _template() -> Template:
+    loader = FileSystemLoader(Path(__file__).parent)
+    environment = Environment(loader=loader, bytecode_cache=_BesideKernels(), **_OPTIONS)
+    environment.filters["cell"] = _cell
+    return environment.get_template("report.html.jinja")
 
 
 def _on(frame: Grid, overview: Overview) -> "np.ma.MaskedArray[Any, Any] | None":
     if overview.grid == frame:
         return overview.pixels
     try:
-        resampled: Image = Image(bands_of(ArraySource(*overview)).bands).resample(to=frame)
+        source = ArraySource(overview.pixels, overview.grid)
+        resampled: Image = Image(bands_of(source).bands).resample(to=frame)
         return resampled.read()
     except GridError:  # such as a raw image, beside a result that was orthorectified
         return None
-
-
-def _url(rgba: Array, image_format: str) -> str:
-    content = encoded(rgba.astype(np.uint8), image_format, quality=88, method=0)
-    return f"data:image/{image_format};base64,{base64.b64encode(content).decode()}"
 
 
 def _cell(value: object) -> str:
