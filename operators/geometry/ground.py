@@ -89,9 +89,10 @@ class Ground:
         if self._step > 1 and not self._depends_only_on_row:
             total = 0.0
             for part, down, upper, gain in self._strips(rect):
-                # These are whole numbers below 2**24, so float32 sums them exactly.
+                # These are whole numbers below 2**24, so float32 sums them exactly. `@`
+                # would wake BLAS's threads, which then fight with ours.
                 weights = np.array([np.ones(len(down)), down], np.float32)
-                counts, depths = weights @ inside[part].astype(np.float32)
+                counts, depths = np.einsum("kr,rc->kc", weights, inside[part].astype(np.float32))
                 total += float(counts @ upper + depths @ gain / self._step)
         return float(np.nansum(self.areas(rect)[inside])) if math.isnan(total) else total
 
