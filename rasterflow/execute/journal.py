@@ -24,6 +24,7 @@ SECONDS_BETWEEN = 1.0
 SHARE_OF_TIME = 0.01
 """Checkpoints that are slow to take are taken less often."""
 
+_BRIEF_RUN = 3  # times the wait for the first checkpoint, beyond it
 _SIGNATURE_BYTES = 32
 
 
@@ -48,7 +49,7 @@ class Journal:
         self._batches = self._records_saved = 0
         self._retired: list[Callable[[], object]] = []
         self._has_saved = False
-        self._due = math.inf
+        self._due, self._brief_until = math.inf, -math.inf
 
     def begin(self) -> None:
         """Give each part its earlier work, if that still holds."""
@@ -66,6 +67,8 @@ class Journal:
         for number, part in enumerate(self.parts):
             part.resume(earlier[number] if earlier else None)
         self._due = self._clock() + SECONDS_TO_START
+        if not earlier:
+            self._brief_until = self._due + _BRIEF_RUN * SECONDS_TO_START
 
     def offer(self) -> None:
         """The parts agree just now, so take a checkpoint if one is due."""
@@ -80,8 +83,10 @@ class Journal:
             remove()
 
     def settle(self) -> None:
-        """Remove all that has been retired."""
-        if self._retired:
+        """Remove all that has been retired. A brief run is not worth a checkpoint to allow that."""
+        if self._retired and self._clock() < self._brief_until:
+            self._give_up()
+        elif self._retired:
             self._save()
         self._remove_retired()
 
