@@ -7,11 +7,12 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.cpython import slicing
 from numba.extending import lower_builtin, models, register_model
 
 
 class ArrayList(types.Type):  # type: ignore[misc]
-    """It has `len`, and indexing from 0, which is not checked."""
+    """It has `len`, and indexing, which is not checked."""
 
     def __init__(self, dtype: Any) -> None:
         self.item = types.Array(dtype, 1, "C")
@@ -46,8 +47,9 @@ def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @lower_builtin(operator.getitem, ArrayList, types.int64)  # type: ignore[untyped-decorator]
 def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    table = context.make_helper(builder, signature.args[0], args[0]).table
-    entry = builder.gep(table, [builder.add(args[1], args[1])])
+    arrays = context.make_helper(builder, signature.args[0], args[0])
+    index = slicing.fix_index(builder, args[1], arrays.count)
+    entry = builder.gep(arrays.table, [builder.add(index, index)])
     address, length = (builder.load(cgutils.gep_inbounds(builder, entry, n)) for n in (0, 1))
     return borrowed_array(context, builder, signature.return_type, address, [length])
 

@@ -15,7 +15,6 @@ from numba.core.registry import cpu_target
 
 from rasterflow.graph.fingerprint import FROZEN, Attributes, referenced_globals
 from rasterflow.graph.freezing import Overloaded
-from rasterflow.graph.types import INT64
 from rasterflow.kernel.entries import add_entry
 from rasterflow.kernel.intrinsics import INTRINSICS
 from rasterflow.kernel.source import BUILT_BY_COMPILER, ENTRY, FunctionSource, KernelSource
@@ -88,7 +87,7 @@ def to_bitcode(source: FunctionSource | KernelSource) -> bytes:
     cpu_target.target_context.refresh()
     library = _OnlyIR()
     if isinstance(source, KernelSource):
-        add_entry(library, _generated(source), None, INT64)
+        add_entry(library, _generated(source), None, None)
     else:
         add_entry(library, _dispatcher(source), source.arguments, source.result)
     library.finalize()
@@ -107,27 +106,32 @@ def _generated(source: KernelSource) -> Any:
     namespace = {
         "__name__": "kernel",
         "math": math,
-        "inline": numba.njit(**options),
         "loop": numba.njit(**options | {"pipeline_class": _DistinctPointers}),
         **{name: getattr(numba, name) for name in _TYPE_NAMES.split()},
         **INTRINSICS,
         **{name: _callable(f, source.reassociate) for name, f in source.functions.items()},
     }
     exec(compile(source.text, "<kernel>", "exec"), namespace)  # noqa: S102
-    return namespace["inline"](namespace[ENTRY])
+    return numba.njit(**options)(namespace[ENTRY])
 
 
 def _dispatcher(source: FunctionSource) -> Any:
     function, options = _callable(source.function, source.reassociate), _options(source.reassociate)
-    if not hasattr(function, "py_func"):  # such as math.exp
-        return numba.njit(**options)(_calling(function))
     if source.distinct:
         return numba.njit(**options | {"pipeline_class": _DistinctPointers})(function.py_func)
+    # math.exp needs a caller, and what its author has jitted takes unset options from one.
+    if not isinstance(source.function, FunctionType) or vars(source.function).get(FROZEN):
+        return numba.njit(**options)(_calling(function, len(source.arguments)))
     return numba.njit(**options)(_gathering(function.py_func)) if source.gathers else function
 
 
-def _calling(function: Any) -> Any:
-    return lambda *arguments: function(*arguments)  # noqa: PLW0108
+def _calling(function: Any, count: int) -> Any:
+    """With its arguments spelled out, as numba inlines no call that spreads them."""
+    listed = ", ".join(f"argument{number}" for number in range(count))
+    namespace = {"__name__": "kernel", "function": function}
+    caller = eval(f"lambda {listed}: function({listed})", namespace)
+    caller.__name__ = getattr(function, "__name__", caller.__name__)
+    return caller
 
 
 def _gathering(function: FunctionType) -> FunctionType:

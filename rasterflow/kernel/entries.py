@@ -12,9 +12,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import NumbaNotImplementedError, TypingError
 from numba.core.registry import cpu_target
 from numba.core.typing import fold_arguments
 
+from rasterflow.errors import ArgumentError
 from rasterflow.kernel.array_lists import ArrayList, borrowed_array
 from rasterflow.kernel.source import ENTRY, ArgumentType, ArrayType, ListType
 
@@ -23,15 +25,16 @@ _FRAME = types.CPointer(types.int64)
 
 
 def add_entry(
-    library: Any, function: Any, arguments: Sequence[ArgumentType] | None, result: ArgumentType
+    library: Any,
+    function: Any,
+    arguments: Sequence[ArgumentType] | None,
+    result: ArgumentType | None,
 ) -> None:
     """With no `arguments`, the function takes the frame itself and gives the entry's result."""
     context = cpu_target.target_context.subtarget(enable_nrt=False)
     wanted = (_FRAME,) if arguments is None else tuple(map(_numba_type, arguments))
     template, parameters, folded, _ = function.get_call_template(wanted, {})
     signature = template(context.typing_context).apply(folded, {})
-    if signature is None:
-        raise TypeError(f"{function.py_func.__name__} cannot take {wanted}")
     compiled = function.overloads[signature.args]
     library.add_linking_library(compiled.library)
 
@@ -39,7 +42,7 @@ def add_entry(
     body = ir.Function(module, context.call_conv.get_function_type(types.int64, [_FRAME]), "body")
     builder = ir.IRBuilder(body.append_basic_block())
     (frame,) = context.call_conv.get_arguments(body)
-    wanted_result = _numba_type(result)
+    wanted_result = types.int64 if result is None else _numba_type(result)
     results = wanted_result if isinstance(wanted_result, types.BaseTuple) else [wanted_result]
     words = (cgutils.gep_inbounds(builder, frame, place) for place in itertools.count())
     with context.push_code_library(library):
@@ -49,14 +52,20 @@ def add_entry(
         )
         passed = _folded(context, builder, parameters, signature, zip(values, wanted, strict=True))
         value = context.call_internal(builder, compiled.fndesc, signature, passed)
-        if signature.return_type == types.none and wanted_result == types.int64:
-            value = _WORD(0)
+        if result is None and signature.return_type == types.none:
+            parts = [_WORD(0)]
         else:
-            value = context.cast(builder, value, signature.return_type, wanted_result)
-    parts = cgutils.unpack_tuple(builder, value) if results is wanted_result else [value]
+            try:
+                parts = _converted(context, builder, value, signature.return_type, wanted_result)
+            except (NumbaNotImplementedError, TypingError):
+                raise ArgumentError(
+                    f"The kernel {function.__name__} returns {signature.return_type}, "
+                    f"where {wanted_result} is needed.",
+                    "Return a number for each result, on every path.",
+                ) from None
     for place, part, kind in zip(places, parts, results, strict=False):
         context.pack_value(builder, kind, part, _as_pointer_to(context, builder, place, kind))
-    context.call_conv.return_value(builder, value if arguments is None else _WORD(1))
+    context.call_conv.return_value(builder, parts[0] if arguments is None else _WORD(1))
 
     # numba's own convention reports an exception through a status, which becomes our 0.
     entry = ir.Function(module, ir.FunctionType(_WORD, [frame.type]), ENTRY)
@@ -67,6 +76,16 @@ def add_entry(
     builder.ret(builder.select(status.is_error, _WORD(0), value))
     body.attributes.add("alwaysinline")
     library.add_ir_module(module)
+
+
+def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> list[Any]:
+    """A value for each result. numba would cast no named tuple, and none that is too long."""
+    if not isinstance(wanted, types.BaseTuple):
+        return [context.cast(builder, value, given, wanted)]
+    if not isinstance(given, types.BaseTuple) or len(given) < len(wanted):
+        raise TypingError("too few results")
+    parts = zip(cgutils.unpack_tuple(builder, value), given, wanted, strict=False)
+    return [context.cast(builder, *part) for part in parts]
 
 
 def _numba_type(kind: Any) -> Any:

@@ -41,15 +41,6 @@ def _as_float(_typing: Any, word: Any) -> Lowering:
     return types.float64(types.int64), lower
 
 
-def _select(_typing: Any, test: Any, chosen: Any, otherwise: Any) -> Lowering:
-    """A choice with no branch, which keeps a loop one block: quick to compile and to vectorise."""
-
-    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(*args)
-
-    return chosen(types.boolean, chosen, chosen), lower
-
-
 def _call_kernel(_typing: Any, address: Any, frame_address: Any) -> Lowering:
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         word = ir.IntType(64)
@@ -181,7 +172,6 @@ INTRINSICS: dict[str, Any] = {
         _pointer,
         _array,
         _as_float,
-        _select,
         _call_kernel,
         _order_lanes,
         _prefetch,

@@ -55,9 +55,8 @@ class Native:
 
     def _source(self, kinds: tuple[Any, ...]) -> FunctionSource:
         arguments = tuple(map(_argument_type, kinds))
-        return FunctionSource(
-            frozen(self.function), arguments, INT64, self.reassociate, self.distinct
-        )
+        function = frozen(self.function)
+        return FunctionSource(function, arguments, None, self.reassociate, self.distinct)
 
 
 def native(function: Callable[..., Any]) -> Native:
@@ -108,8 +107,9 @@ def _pack(values: tuple[Any, ...], words: list[int], tables: list["array[int]"])
             kinds.append(_pack(value, words, tables))
         elif isinstance(value, list):
             items: list[int] = []
-            if set(_pack(tuple(value), items, tables)) != {f"1{value[0].dtype.char}"}:
-                raise TypeError("a list for a native function holds flat arrays of one dtype")
+            forms = set(_pack(tuple(value), items, tables))
+            if len(forms) != 1 or not isinstance(value[0], np.ndarray) or value[0].ndim != 1:
+                raise TypeError("a list for a native function needs flat arrays, all of one dtype")
             tables.append(table := array("q", items))
             words += table.buffer_info()[0], len(value)
             kinds.append(ListType(value[0].dtype))

@@ -122,7 +122,7 @@ class _Body:
             if op.masks == "paired":
                 arguments += [pixel.value, self._validity(pixel)]
             elif op.masks == "nan":
-                arguments.append(self._filled(pixel, math.nan))
+                arguments.append(self._filled(pixel, math.nan if wanted.kind == "f" else 0))
             else:
                 arguments.append(pixel.value)
                 conditions |= (pixel if skips_checks else _checked(pixel)).conditions

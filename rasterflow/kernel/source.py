@@ -47,7 +47,8 @@ class FunctionSource:
 
     function: Callable[..., Any]
     arguments: tuple[ArgumentType, ...]
-    result: DType | tuple[DType, ...]
+    result: DType | tuple[DType, ...] | None
+    """With None, it returns an int64 or nothing."""
     reassociate: bool = False
     """Sums may be reordered, so that they vectorise."""
     distinct: bool = False

@@ -96,5 +96,10 @@ def test_a_native_function_takes_a_list_of_any_length():
     kernel = native(last_items)
     assert [kernel([np.arange(n + 1) for n in range(count)]) for count in (1, 5)] == [0, 10]
     assert len(kernel._kernels) == 1
-    with pytest.raises(TypeError, match="of one dtype"):
-        kernel([np.arange(2), np.ones(2)])
+    for unfit in ([np.arange(2), np.ones(2)], [], [1, 2]):
+        with pytest.raises(TypeError, match="of one dtype"):
+            kernel(unfit)
+
+
+def test_a_list_is_indexed_from_its_end_too():
+    assert native(lambda arrays: len(arrays[-1]))([np.ones(2), np.ones(5)]) == 5
