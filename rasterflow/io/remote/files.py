@@ -1,5 +1,6 @@
 """A file on a server, known by its first bytes."""
 
+import secrets
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
@@ -52,7 +53,19 @@ class RemoteFile:
 
     def probe(self, name: str, options: Options) -> Future["RemoteFile | None"]:
         """Starts to look for a file that may lie beside this one."""
-        return CONNECTIONS.submit(partial(_found, name, options, is_direct=self.is_direct))
+        return CONNECTIONS.submit(partial(self._sidecar, name, options))
+
+    def _sidecar(self, name: str, options: Options) -> "RemoteFile | None":
+        """Some servers fail for whatever they lack. One that serves this file may be such."""
+        try:
+            return _found(name, options, is_direct=self.is_direct)
+        except InputError:
+            try:
+                _found(f"{name}.{secrets.token_hex(4)}", options, is_direct=self.is_direct)
+            except InputError:
+                self.fetch(range(len(self.head)), options)
+                return None
+            raise
 
 
 def find(name: str, options: Options) -> RemoteFile | None:

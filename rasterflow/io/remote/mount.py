@@ -16,6 +16,7 @@ from weakref import WeakValueDictionary
 
 from rasterflow.io.remote.download import Download, Stream
 from rasterflow.io.remote.libgdal import libgdal
+from rasterflow.io.remote.signals import interruptions_deferred
 
 _PREFIX = b"/vsirasterflow/"
 _WRITABLE = 0x200  # PyBUF_WRITE
@@ -44,11 +45,12 @@ class Mount:
     @contextmanager
     def checked(self) -> Iterator[None]:
         """For calls to GDAL, which takes a failed request for the end of a file, or for no mask."""
-        try:
-            yield
-        finally:
-            if self.failure:
-                raise self.failure from None
+        with interruptions_deferred():
+            try:
+                yield
+            finally:
+                if self.failure:
+                    raise self.failure from None
 
 
 class _Handle:

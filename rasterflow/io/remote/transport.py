@@ -133,7 +133,8 @@ def _get(gdal: Any, name: str, wanted: range, session: str) -> Reply:
     if code and code not in _TOO_LONG:
         failure = _CutShortError if code in _CUT_SHORT else InputError
         raise failure(_cannot(name, error), "Check the URL and the network, and try again.")
-    if not (code or "location" in headers):
+    # A file system remembers where a file has moved to, but can take over only at its start.
+    if not (code or ("location" in headers and wanted.start == 0)):
         sent = _RANGE.fullmatch(headers.get("content-range", ""))
         if sent and int(sent[1]) == wanted.start:
             return _reply(name, wanted, content, int(sent[3]), headers)

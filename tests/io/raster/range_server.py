@@ -1,7 +1,8 @@
 """Serves byte ranges of a folder's files on loopback, prints its port, and logs each request.
 
 What is under /private/ needs a token. Under /expiring/, all but a file's start is refused. /moved/
-redirects, and /whole/ ignores ranges. It ends when its standard input does.
+redirects, and so does /moving/ for all but the start. /whole/ ignores ranges, and /brittle/ fails
+for what it lacks. It ends when its standard input does.
 """
 
 import argparse
@@ -61,10 +62,10 @@ class Handler(BaseHTTPRequestHandler):
     def reply(self, file):
         if self.is_refused():
             return 403, {}, range(0)
-        if self.path.startswith("/moved/"):
+        if self.path.startswith("/moved/") or self.is_beyond_the_start_in("/moving/"):
             return 302, {"Location": f"http://{self.headers['Host']}/{file.name}"}, range(0)
         if not file.is_file():
-            return 404, {}, range(0)
+            return 500 if self.path.startswith("/brittle/") else 404, {}, range(0)
         size, changed = file.stat().st_size, file.stat().st_mtime_ns
         headers = {"Accept-Ranges": "bytes"} | ({"ETag": f'"{changed}"'} if OPTIONS.etags else {})
         if "Range" not in self.headers or self.path.startswith("/whole/"):
@@ -79,9 +80,13 @@ class Handler(BaseHTTPRequestHandler):
         half, self.close_connection = sent[: len(sent) // 2], OPTIONS.failure == "cut"
         return 206, headers | ({} if self.close_connection else {"Content-Length": len(half)}), half
 
+    def is_beyond_the_start_in(self, folder):
+        wanted = self.headers.get("Range", "bytes=0-")
+        return self.path.startswith(folder) and not wanted.startswith("bytes=0-")
+
     def is_refused(self):
-        if self.path.startswith("/expiring/"):
-            return not self.headers.get("Range", "bytes=0-").startswith("bytes=0-")
+        if self.is_beyond_the_start_in("/expiring/"):
+            return True
         return self.path.startswith("/private/") and self.headers["Authorization"] != "Bearer ok"
 
     def log_message(self, *_):

@@ -1,6 +1,7 @@
 """What is fetched of a remote GeoTIFF, by the server's own log."""
 
 import itertools
+import signal
 import threading
 
 import numpy as np
@@ -11,7 +12,7 @@ from PIL import Image
 from rasterio.rpc import RPC
 
 import rasterflow as rf
-from rasterflow.io.remote import store
+from rasterflow.io.remote import mount, store
 from tests.helpers import assert_same, north_up, random_image, write_raster
 from tests.io.raster.serving import served
 
@@ -108,7 +109,32 @@ def test_a_sidecar_that_fails_is_not_taken_for_absent(tmp_path):
     with served(tmp_path, spared=1, failures=99) as server, rasterio.Env(GDAL_HTTP_MAX_RETRY=0):
         with pytest.raises(rf.InputError, match=r"aux\.xml: HTTP 503"):
             rf.open(server.url("a.tif"))
-        assert len(server.requests()) <= 3
+        assert len(server.requests()) <= 4
+
+
+def test_a_server_may_fail_for_whatever_it_lacks(server):
+    with rasterio.Env(GDAL_HTTP_MAX_RETRY=0):
+        assert_same(rf.open(server.url("brittle/a.tif")).read(), VALUES)
+
+
+def test_a_server_may_redirect_only_once_the_file_is_open(server):
+    assert_same(rf.open(server.url("moving/a.tif")).read(), VALUES)
+
+
+def test_ctrl_c_while_gdal_reads_a_header_is_not_lost(server, monkeypatch):
+    start, handler = mount._Handle.__init__, signal.getsignal(signal.SIGINT)
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        start(*arguments)
+
+    image = rf.open(server.url("a.tif"))
+    monkeypatch.setattr(mount._Handle, "__init__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        rf.open(server.url("a.tif"), overview_level=0)
+    assert signal.getsignal(signal.SIGINT) is handler
+    monkeypatch.undo()
+    assert_same(image.read(), VALUES)
 
 
 @pytest.mark.parametrize(
