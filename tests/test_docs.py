@@ -24,7 +24,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-SHOWN_ONLY = {"text", "toml", "json", "csv", "pycon"}  # test_help.py runs the last
+SHOWN_ONLY = {"text", "llvm", "toml", "json", "csv", "pycon"}  # test_help.py runs the last
 DEMO_FILES = {name: f"{name}.tif" for name in ("before", "after", "truth")}
 
 
