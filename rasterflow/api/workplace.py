@@ -17,7 +17,7 @@ from rasterflow.execute.journal import Journal, Part
 from rasterflow.execute.run import OpenSink, Venue, execute
 from rasterflow.execute.spill import SpillStore
 from rasterflow.execute.spill_files import needing_space
-from rasterflow.graph.fingerprint import digest, fingerprint
+from rasterflow.graph.fingerprint import content_fingerprint, digest
 from rasterflow.graph.leaves import files_under
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.scalars import Values
@@ -119,7 +119,7 @@ class Workplace:
         of_users = {node.op.token: node.op for node in walk(roots) if not node.op.is_built_in}
         facts = (
             (VERSION, sys.version, np.__version__),
-            [fingerprint(op.identity()) for op in of_users.values()],
+            [content_fingerprint(op.identity()) for op in of_users.values()],
             [_last_change(file) for file in files_under(roots)],
         )
         return digest(repr(facts))

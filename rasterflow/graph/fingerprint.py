@@ -52,9 +52,11 @@ class _Walk(NamedTuple):
     path: tuple[_Definition, ...]
     """The definitions that have led here, outermost first."""
     done: dict[_Definition, str]
+    opaque: list[object]
+    """The objects met that are known only by their identity."""
 
     def into(self, definition: _Definition) -> "_Walk":
-        return _Walk((*self.path, definition), self.done)
+        return _Walk((*self.path, definition), self.done, self.opaque)
 
 
 def digest(*parts: str) -> str:
@@ -71,7 +73,7 @@ def fingerprint(value: object, walk: _Walk | None = None) -> str:
         kind = f"{type(value).__qualname__}{getattr(value, '_fields', '')}"
         return digest(kind, *(fingerprint(item, walk) for item in value))
     if isinstance(value, _Definition):
-        return _definition(value, walk or _Walk((), {}))
+        return _definition(value, walk or _Walk((), {}, []))
     if isinstance(value, frozenset):
         return digest(*sorted(fingerprint(item, walk) for item in value))
     if isinstance(value, np.ndarray | np.void) and not value.dtype.hasobject:
@@ -83,7 +85,15 @@ def fingerprint(value: object, walk: _Walk | None = None) -> str:
         return _code(value)
     if parts := _parts_of(value):
         return fingerprint((type(value).__name__, parts), walk)
-    return _importable_name(value) or _this_object(value)
+    if (name := _importable_name(value)) is None and walk:
+        walk.opaque.append(value)
+    return name or _this_object(value)
+
+
+def content_fingerprint(value: object) -> str:
+    """Equal to no other if the value refers to an object whose changes a fingerprint cannot see."""
+    found = fingerprint(value, walk := _Walk((), {}, []))
+    return secrets.token_hex(16) if walk.opaque else found
 
 
 def is_fixed(function: FunctionType) -> bool:

@@ -248,6 +248,22 @@ def test_a_plug_in_that_reads_another_setting_starts_afresh(monkeypatch):
     assert_same(read_raster("out.tif"), PIXELS * 2)
 
 
+GAINS = {"all": 1}
+
+
+def gained(mean):
+    return mean * GAINS["all"]
+
+
+def test_a_plug_in_that_reads_a_dict_starts_afresh_as_that_may_have_changed(monkeypatch):
+    image = rf.open("a.tif")
+    result = image + ext.Bands.of(ext.scene_value(gained, rf.mean(image[0]), gives=ext.STATISTIC))
+    interrupt(result.write, "out.tif")
+    monkeypatch.setitem(GAINS, "all", 0)
+    result.write("out.tif", **OPTIONS)
+    assert_same(read_raster("out.tif"), PIXELS)
+
+
 def test_a_planted_journal_is_never_unpickled(tmp_path):
     class Trap:
         def __reduce__(self):
