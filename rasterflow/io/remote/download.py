@@ -163,6 +163,8 @@ def _joined(ranges: Iterable[range]) -> list[range]:
         gap = each.start - joined[-1].stop if joined else math.inf
         if gap < 0 or (gap <= _WIDEST_GAP and each.stop - joined[-1].start <= _LONGEST_RUN):
             joined[-1] = range(joined[-1].start, max(joined[-1].stop, each.stop))
+        elif gap <= _WIDEST_GAP:  # GDAL reads what lies between, and would wait for it
+            joined.append(range(joined[-1].stop, each.stop))
         else:
             joined.append(each)
     return joined

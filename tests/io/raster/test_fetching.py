@@ -164,6 +164,13 @@ def test_neighbouring_blocks_share_a_request(server):
     assert len(server.requests()) <= 3 + 3
 
 
+def test_the_bytes_between_two_requests_need_none_of_their_own(server):
+    rf.open(server.url("a.tif")).read()
+    _, *ends = sorted((r.sent.start, r.sent.stop) for r in server.requests() if len(r.sent) > 99)
+    assert len(ends) > 1
+    assert all(before[1] == after[0] for before, after in itertools.pairwise(ends))
+
+
 def test_only_the_bands_and_the_window_are_fetched(server, tmp_path):
     bands = np.stack([VALUES, VALUES[::-1], VALUES.T])
     write_raster(tmp_path / "b.tif", bands, tiled=True, interleave="band")
