@@ -66,6 +66,7 @@ class TiffTags(NamedTuple):
 
 _NUMBERS = (256, 257, 258, 259, 262, 266, 277, 278, 284, 317, 322, 323, 339, 32997)
 _NAMES = dict(zip(_NUMBERS, TiffTags._fields[2:], strict=True))
+_OF_ONE_VALUE = set(_NUMBERS) - {258, 259, 339}  # which may have one for each sample
 
 
 class _Entry(NamedTuple):
@@ -113,6 +114,8 @@ def tags_of_images(file: BinaryIO) -> list[TiffTags]:
 
 def _tags(file: BinaryIO, entries: _Directory) -> TiffTags:
     offsets, sizes = _OF_BLOCKS[2:] if _TILE_OFFSETS in entries else _OF_BLOCKS[:2]
+    if any(entries[tag].length != 1 for tag in _OF_ONE_VALUE if tag in entries):
+        raise ValueError("libtiff may ignore a tag of the wrong length")
     found = {
         _NAMES[tag]: struct.unpack_from(_CODES_BY_TYPE[each.kind], each.content(file))[0]
         for tag, each in entries.items()

@@ -175,6 +175,14 @@ def test_bits_stored_in_reverse_are_left_to_gdal(tmp_path):
     assert rf.open(path).read().min() == 0b1000_0000
 
 
+def test_a_tag_of_the_wrong_length_is_left_to_gdal(tmp_path):
+    random, path = np.random.default_rng(0), tmp_path / "in.tif"
+    tifffile.imwrite(path, np.ones((40, 50), "uint8"), compression="zlib", predictor=True)
+    once, twice = (struct.pack("<HHIH", 317, 3, length, 2) for length in (1, 2))
+    path.write_bytes(path.read_bytes().replace(once, twice))
+    assert not reads_directly_what_gdal_reads(path, random)
+
+
 def test_a_stale_sidecar_does_not_say_how_blocks_are_stored(tmp_path):
     random = np.random.default_rng(0)
     path = write_raster(tmp_path / "in.tif", random_bits(random, "uint16"), compress="deflate")
