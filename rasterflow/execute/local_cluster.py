@@ -25,8 +25,9 @@ _KILLING_SIGNALS = (9, 15)  # any other is a crash, which may come again each ti
 _MOST_FAILURES = 3  # for each worker
 # Ctrl-C reaches the whole group, and is the client's to deal with.
 _WORKER = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    f"sys.path[:] = sys.argv[1:]; import {__name__} as local; local.serve()"
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"import {__name__} as local; local.serve()"
 )
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),

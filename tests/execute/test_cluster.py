@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
@@ -292,7 +293,10 @@ def test_a_recipe_gives_the_threaded_result_though_a_worker_is_killed(client, tm
             assert all(row == pytest.approx(other, abs=1e-6) for row, other in rows), output
 
 
-def test_local_starts_its_own_workers(cli, path):
+def test_local_starts_its_own_workers(cli, path, tmp_path, monkeypatch):
+    (tmp_path / "signal.py").write_text("raise SystemExit('a file of the user has been run')")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(filter(None, sys.path)))
     code, out, _ = cli("eval", "sum(a[0])", f"a={path}", "--scheduler", "local", "--threads", "1")
     assert (code, int(out)) == (0, read_raster(path)[0].sum())
 
