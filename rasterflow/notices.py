@@ -21,6 +21,11 @@ def notice(message: str) -> None:
     logger.warning("%s", message)
 
 
+def remark(message: str) -> None:
+    """Log a warning about how the run goes. It says nothing of the result, so is not collected."""
+    logger.warning("%s", message)
+
+
 @contextmanager
 def collecting() -> Iterator[list[str]]:
     """Gather this thread's notices, joining a collection that is already under way."""

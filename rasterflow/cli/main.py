@@ -57,7 +57,7 @@ def main(args: Sequence[str]) -> int:
         tell(text.getvalue().rstrip())
         return FAULT_IN_INPUT
     except (click.Abort, KeyboardInterrupt):
-        tell("Stopped. Nothing was written.")
+        tell("Stopped. No output is left half-written.")
         return OTHER_FAILURE
     except MemoryError:
         tell("Error: out of memory.\nUse a smaller --memory, --tile-size or --threads.")

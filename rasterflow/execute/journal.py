@@ -17,7 +17,7 @@ from typing import Any, Protocol
 from rasterflow.cache_folder import user_secret
 from rasterflow.errors import CancelledError, RasterflowError
 from rasterflow.graph.checkpoint import Checkpoint
-from rasterflow.notices import notice
+from rasterflow.notices import remark
 
 SECONDS_TO_START = 2.0
 SECONDS_BETWEEN = 1.0
@@ -56,9 +56,9 @@ class Journal:
         found = self._file.exists()
         earlier = self._load() if found else None
         if earlier:
-            notice("Resuming an interrupted run: the work that it finished is not done again.")
+            remark("Resuming an interrupted run: the work that it finished is not done again.")
         elif found:
-            notice(
+            remark(
                 "Starting afresh: an interrupted run's work is damaged, or was for other inputs, "
                 "options or versions."
             )

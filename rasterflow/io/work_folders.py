@@ -11,7 +11,7 @@ from typing import Self
 
 from rasterflow.graph.fingerprint import digest
 from rasterflow.io.claims import CLAIM_FILE, claim
-from rasterflow.notices import notice
+from rasterflow.notices import remark
 
 _OWN = ".rasterflow-work"
 _JOURNAL = Path(_OWN, "journal")
@@ -45,7 +45,7 @@ class WorkFolder:
     def __exit__(self, *_: object) -> None:
         with self._held:
             if self.journal.exists() and not self.is_finished:
-                notice(
+                remark(
                     "The work so far is kept, and the same command will resume from it. "
                     f"To give it up, remove {self.path}."
                 )

@@ -71,6 +71,7 @@ def assert_whole_and_tidy(folder, whole):
     for name in ("share.tif", "labels.tif"):
         ours, expected = (read_raster(each / "out" / name) for each in (folder, whole))
         assert ours.data.tobytes() == expected.data.tobytes()
+    assert json.loads((folder / "out" / "summary.json").read_text())["notices"] == []
     assert {f.name for f in (folder / "out").iterdir()} == {
         "share.tif",
         "labels.tif",
@@ -91,6 +92,7 @@ def test_each_run_goes_on_from_where_the_last_was_killed(run, tmp_path, whole, o
         assert code == (1 if sent == signal.SIGINT else -sent)
         assert ("Resuming" in said) == (reached > (1, 0))
         assert ("will resume" in said) == (sent == signal.SIGINT)
+        assert "Nothing was written" not in said
         assert progress[0] == reached
         assert not list(tmp_path.glob("out/*.tif"))
         reached = progress[-1]
