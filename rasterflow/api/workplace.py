@@ -1,6 +1,5 @@
 """Where a plan runs, where its spills go, and the journal from which it can resume."""
 
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -21,7 +20,8 @@ from rasterflow.graph.fingerprint import content_fingerprint, digest
 from rasterflow.graph.leaves import files_under
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.scalars import Values
-from rasterflow.graph.source import LEFT_BY_VIEWERS, Source
+from rasterflow.graph.source import Source
+from rasterflow.io.changes import last_changes
 from rasterflow.io.work_folders import WorkFolder
 from rasterflow.limits import metered
 from rasterflow.notices import notice
@@ -120,7 +120,7 @@ class Workplace:
         facts = (
             (VERSION, sys.version, np.__version__),
             [content_fingerprint(op.identity()) for op in of_users.values()],
-            [_last_change(file) for file in files_under(roots)],
+            list(last_changes(files_under(roots))),
         )
         return digest(repr(facts))
 
@@ -208,10 +208,3 @@ def _products(step: Step) -> Iterator[str]:
         yield from (spill.token for spill, _ in step.spills)
     else:
         yield step.result.token
-
-
-def _last_change(file: str) -> int | None:
-    """Unlike its modification time, a copy or an archive cannot set this back."""
-    with suppress(OSError):
-        return None if file.endswith(LEFT_BY_VIEWERS) else os.stat(file).st_ctime_ns
-    return None

@@ -40,6 +40,11 @@ def absolute_name(name: str) -> str:
     return _SUBDATASET_FILE.sub(lambda file: _absolute_file(file[0]), name)
 
 
+def files_in_name(name: str) -> list[str]:
+    """What may be files in the name of a subdataset, as in NETCDF:"a.nc":rain."""
+    return [file[0] for file in _SUBDATASET_FILE.finditer(name)]
+
+
 def _absolute_file(name: str) -> str:
     is_relative = not name.startswith(("/", "\\")) and name[1:2] != ":"
     return os.path.abspath(name) if is_relative and os.path.isfile(name) else name

@@ -81,7 +81,6 @@ class Staging:
                 # Ctrl-C lands on the main thread, and so cannot leave half of the outputs renamed.
                 with ThreadPoolExecutor(1) as other:
                     other.submit(self._publish).result()
-                self.work.is_finished = True
 
     def draft_of(self, target: Path) -> Path:
         return self.drafts / target.relative_to(self._folder)
@@ -130,6 +129,7 @@ class Staging:
             if target not in stale:
                 self._check(target)
         replace_together(targets, stale, self._folder / f"{_ASIDE_PREFIX}{secrets.token_hex(4)}")
+        self.work.is_finished = True
         for action in self.afterwards:
             action(self._inputs)
 

@@ -6,6 +6,7 @@ import pickle
 import shutil
 import tempfile
 import threading
+import zipfile
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,12 +16,16 @@ import rasterflow as rf
 from rasterflow import extend as ext
 from rasterflow.execute import journal
 from rasterflow.io.raster import geotiff_sink
+from rasterflow.io.staging import Staging
 from tests.execute.interrupted import EAGER
 from tests.helpers import assert_same, random_image, read_raster, write_raster
 
 PIXELS = random_image(0, (64, 96))
 TEXT = "s = focal_mean(a); s - mean(s)"  # two passes of 24 tiles, and a spill
 OPTIONS = {"tile_size": 16, "threads": 2}
+VRT = """<VRTDataset rasterXSize="96" rasterYSize="64"><VRTRasterBand dataType="Float32" band="1">
+<ComplexSource><SourceFilename relativeToVRT="1">{}</SourceFilename><UseMaskBand>true</UseMaskBand>
+</ComplexSource></VRTRasterBand></VRTDataset>"""
 SETTINGS = SimpleNamespace(gain=1)
 
 
@@ -211,6 +216,64 @@ def test_stale_or_torn_work_is_not_used(tmp_path, monkeypatch, caplog, change, t
     assert start_of(lazy(text).write, "out.tif", **options) == (1, 0)
     assert "Starting afresh" in caplog.text
     assert_same(read_raster("out.tif"), lazy(text).read(), atol=1e-5)
+    assert not leftovers(tmp_path)
+
+
+def in_a_store(pixels):
+    """Only a chunk is rewritten, as by a program that updates a region."""
+    rf.open(write_raster("b.tif", pixels)).write("b.zarr", overwrite=True)
+    if os.path.exists("a.zarr"):
+        shutil.copyfile("b.zarr/b1/0.0", "a.zarr/b1/0.0")
+    else:
+        shutil.copytree("b.zarr", "a.zarr")
+    return "a.zarr"
+
+
+def behind_a_vrt(source):
+    if not os.path.exists("inputs/a.vrt"):
+        with open("inputs/a.vrt", "w") as file:
+            file.write(VRT.format(source))
+    return "inputs/a.vrt"
+
+
+def in_an_archive(pixels):
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        archive.write(write_raster("b.tif", pixels), "b.tif")
+    return behind_a_vrt(f"/vsizip/{os.path.abspath('a.zip')}/b.tif")
+
+
+def in_a_container(pixels):
+    rf.open(write_raster("b.tif", pixels)).write("inputs/a.nc", overwrite=True)
+    return behind_a_vrt('NETCDF:"a.nc":b1')
+
+
+def with_a_sidecar(pixels):
+    nodata = f"<NoDataValue>{pixels[0, 0]}</NoDataValue>"
+    with open("a.tif.aux.xml", "w") as file:
+        file.write(f'<PAMDataset><PAMRasterBand band="1">{nodata}</PAMRasterBand></PAMDataset>')
+    return behind_a_vrt("../a.tif")
+
+
+@pytest.mark.parametrize("written", [in_a_store, in_an_archive, in_a_container, with_a_sidecar])
+def test_a_change_to_a_file_that_gdal_does_not_list_starts_afresh(written):
+    os.mkdir("inputs")
+    name = written(PIXELS.filled(0))
+    interrupt(rf.open(name).write, "same.tif", at=(1, 10))
+    assert start_of(rf.open(name).write, "same.tif") > (1, 0)
+    interrupt(rf.open(name).write, "out.tif", at=(1, 10))
+    written(PIXELS.filled(0)[::-1])
+    assert start_of(rf.open(name).write, "out.tif") == (1, 0)
+
+
+def test_ctrl_c_while_outputs_are_renamed_keeps_no_work(tmp_path, monkeypatch):
+    def publish_and_stop(staging, publish=Staging._publish):
+        publish(staging)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Staging, "_publish", publish_and_stop)
+    with pytest.raises(KeyboardInterrupt):
+        lazy().write("out.tif", **OPTIONS)
+    assert_same(read_raster("out.tif"), lazy().read())
     assert not leftovers(tmp_path)
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from rasterflow.errors import InputError, comma_list
-from rasterflow.io.gdal import GDAL_ERRORS, open_dataset
+from rasterflow.io.gdal import GDAL_ERRORS, is_remote, open_dataset
+from rasterflow.io.locations import files_in_name
+from rasterflow.io.raster.archives import archive_of
 
 _CHECKED_BY_GDAL = (".tif", ".tiff", ".jp2", ".png", ".jpg", ".xml", ".ovr")
 _DEEPEST_VRT = 4
@@ -35,7 +37,7 @@ def check_sound(dataset: Any, label: str) -> None:
 
 
 def files_behind(dataset: Any) -> list[str]:
-    """GDAL lists a VRT's sources, but not theirs."""
+    """Those on a disk. GDAL lists a VRT's sources, but not theirs."""
     files: list[str] = list(dataset.files)
     seen = {os.path.realpath(file) for file in files}
     for file in itertools.islice(files, 1, None):  # the list grows meanwhile
@@ -44,7 +46,16 @@ def files_behind(dataset: Any) -> list[str]:
                 found = {os.path.realpath(each): each for each in source.files}
                 files += [each for real, each in found.items() if real not in seen]
                 seen |= found.keys()
-    return files
+    return [file for name in files for file in _on_disk(name)]
+
+
+def _on_disk(name: str) -> list[str]:
+    """The file itself, or the archive or the container that it lies in."""
+    if os.path.exists(name):
+        return [name]
+    if is_remote(name):
+        return []
+    return list(filter(os.path.exists, [str(archive_of(name) or ""), *files_in_name(name)]))
 
 
 def _check_length(dataset: Any, depth: int) -> None:

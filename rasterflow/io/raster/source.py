@@ -77,8 +77,8 @@ class RasterFile(Source):
         self.orientation: Orientation | None = None
         if self.driver == "netCDF" and self._reopens and not self.sensor_model:
             self._place_by_coordinates(dataset)
-        files = [*files_behind(dataset), archive_of(name) or ""]
-        self.files = tuple(os.path.abspath(file) for file in files if os.path.exists(file))
+        files = filter(None, [*files_behind(dataset), archive_of(name)])
+        self.files = tuple(dict.fromkeys(map(os.path.abspath, files)))
         masks = {
             i: has or bool(self.alpha) for i, has in zip(self.indexes, self.has_mask, strict=True)
         }
