@@ -1,5 +1,6 @@
 """What one waits for who tries line after line: python -m tests.benchmarks.new_lines."""
 
+import os
 import random
 import shutil
 import statistics
@@ -47,6 +48,10 @@ def many_bands(folder, count):
     return [write_raster(folder / f"{count}.tif", pixels, nodata=0)] * 2
 
 
+def _ratio(runs):
+    return runs[0] / runs[1]
+
+
 def row(work, seconds, other, theirs):
     print(
         f"| {work} | {seconds:.2f} | {other} | {theirs:.2f} | {seconds / theirs:.2f} |", flush=True
@@ -65,17 +70,17 @@ def main(folder):
         return run_once(line(*args), scratch).seconds
 
     def as_new(text):
-        """The medians of its first and its second run."""
+        """Its first and its second run: the pair whose ratio is the median of five."""
         runs = []
-        for _ in range(3):
+        for _ in range(5):
             shutil.rmtree(folder / "copy", ignore_errors=True)
-            shutil.copytree(folder / "cache", folder / "copy")
+            shutil.copytree(folder / "cache", folder / "copy", copy_function=os.link)
             runs.append([seconds(text, pair, "copy") for _ in range(2)])
-        return [statistics.median(each) for each in zip(*runs, strict=True)]
+        return sorted(runs, key=_ratio)[2]
 
     print("| Work | Seconds | Against | Seconds | Ours / its time |\n|---|--:|---|--:|--:|")
     first_uses = statistics.mean(map(seconds, FIRST_USES))
-    timed = sorted(map(as_new, NEW_LINES), key=lambda runs: runs[0] / runs[1])
+    timed = sorted(map(as_new, NEW_LINES), key=_ratio)
     row("A new line, the median of 7", timed[3][0], "the same again", timed[3][1])
     row("A new line, the worst of 7", timed[-1][0], "the same again", timed[-1][1])
     row("A line of new operators", first_uses, "a repeated line", timed[3][1])
