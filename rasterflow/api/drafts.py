@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rasterflow.api.workplace import Workplace
+from rasterflow.execute.journal import retire
 from rasterflow.execute.progress import Monitor
 from rasterflow.graph.checkpoint import Checkpoint, Stretch
 from rasterflow.graph.sink import Sink
@@ -88,5 +89,5 @@ class Drafts:
             else:
                 self._finished.append(name)
             for file in sink.scraps:
-                self._workplace.retire(partial(file.unlink, missing_ok=True))
+                retire(self._workplace.journal, partial(file.unlink, missing_ok=True))
             self._monitor.check()

@@ -97,13 +97,6 @@ class Workplace:
                         check_cost(plan.steps, settings.limits, settings.resources)
             return execute(plan, open_sink, settings.resources, settings.monitor, venue, stand_ins)
 
-    def retire(self, remove: Callable[[], object]) -> None:
-        """Remove what is no longer needed, as soon as no checkpoint rests on it."""
-        if self.journal:
-            self.journal.retire(remove)
-        else:
-            remove()
-
     def settle(self) -> None:
         if self.journal:
             self.journal.settle()

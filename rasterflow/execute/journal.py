@@ -164,3 +164,11 @@ class Journal:
         if not self._key:
             raise PermissionError("there is no private place for a secret")
         return hmac.digest(self._key + os.fsencode(file), content, "sha256")
+
+
+def retire(journal: Journal | None, remove: Callable[[], object]) -> None:
+    """With no journal, no checkpoint can rest on it."""
+    if journal:
+        journal.retire(remove)
+    else:
+        remove()

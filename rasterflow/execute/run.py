@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rasterflow.execute.crew import Crew, Result
-from rasterflow.execute.journal import Journal
+from rasterflow.execute.journal import Journal, retire
 from rasterflow.execute.linked import kernel_sources, parameters_of
 from rasterflow.execute.progress import Monitor
 from rasterflow.execute.regions import RegionWork
@@ -212,13 +212,7 @@ class _Run:
         for spill in map(self.spills.pop, tokens):
             spill.close_up()
             if spill.path:
-                self._retire(partial(shutil.rmtree, spill.path, ignore_errors=True))
-
-    def _retire(self, remove: Callable[[], object]) -> None:
-        if self.journal:
-            self.journal.retire(remove)
-        else:
-            remove()
+                retire(self.journal, partial(shutil.rmtree, spill.path, ignore_errors=True))
 
     def _offer(self) -> None:
         if self.journal:
