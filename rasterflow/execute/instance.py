@@ -94,8 +94,7 @@ class Instance:
         halo = feed.planes[0].halo
         if number not in self._landings:
             wanted = tile.padded(halo)
-            inside = wanted & feed.extent
-            part = inside.shifted(-feed.extent.top, -feed.extent.left)
+            inside, part = wanted & feed.extent, wanted.part_in(feed.extent)
             if inside == wanted and (views := self._readers.views(feed.source, feed.bands, part)):
                 self._attach(feed.planes, views)
                 return

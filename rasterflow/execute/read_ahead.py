@@ -74,7 +74,7 @@ class _Requests:
     def _reads(self, program: Program, tile: Rect) -> Iterator[_Read]:
         for feed in program.reads:
             source = self._sweep.stand_ins.get(feed.source.token, feed.source)
-            if (part := _part_of(feed.extent, tile.padded(feed.planes[0].halo))).is_empty:
+            if (part := tile.padded(feed.planes[0].halo).part_in(feed.extent)).is_empty:
                 continue
             if isinstance(source, SeriesSource):
                 for scene in source.scenes:
@@ -83,7 +83,7 @@ class _Requests:
             elif source.fetches:
                 yield source, feed.bands, part
         for warp in program.warps:
-            part = _part_of(warp.extent, tile.padded(warp.planes[0].halo))
+            part = tile.padded(warp.planes[0].halo).part_in(warp.extent)
             if not part.is_empty and (windows := self._windows_of(warp)):
                 for window in windows.under(part):
                     yield from self._reads(warp.program, window)
@@ -93,8 +93,3 @@ class _Requests:
             is_remote = _has_remote_reads(warp.program)
             self._windows[id(warp)] = SourceWindows(warp, self._sweep.values) if is_remote else None
         return self._windows[id(warp)]
-
-
-def _part_of(extent: Rect, wanted: Rect) -> Rect:
-    """In the pixels of what has that extent."""
-    return (wanted & extent).shifted(-extent.top, -extent.left)

@@ -60,6 +60,10 @@ class Rect(NamedTuple):
             max(self.right, other.right),
         )
 
+    def part_in(self, extent: "Rect") -> "Rect":
+        """What they share, in the pixels of whatever has that extent."""
+        return (self & extent).shifted(-extent.top, -extent.left)
+
     def covers(self, other: "Rect") -> bool:
         return self & other == other
 

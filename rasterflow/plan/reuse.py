@@ -94,7 +94,7 @@ def _feeds(program: Program, area: Rect | None) -> Iterator[tuple[ReadFeed, Rect
     """Each read, with the part of its source that this area needs."""
 
     def part_of(extent: Rect, halo: int) -> Rect | None:
-        part = area and (area.padded(halo) & extent).shifted(-extent.top, -extent.left)
+        part = area and area.padded(halo).part_in(extent)
         return None if part is None or part.is_empty else part
 
     for feed in program.reads:
