@@ -29,7 +29,7 @@ def _is_valid(value: float, marker: float) -> bool:
 
 def _load_run(bands: list[Array], start: int, marker: float, origin: Array, run: Array) -> None:
     """Rows of deviations and then a row of ones, all times the root of the weight; 0 if masked."""
-    count, last = len(origin), bands[len(bands) - 1][start:]
+    count, last = len(origin), bands[-1][start:]
     length, is_weighted = min(_RUN, len(last)), len(bands) > count
     for index in range(length):
         weight = np.float64(last[index])

@@ -207,18 +207,19 @@ class _Fuser:
             is_pixel = isinstance(self._op(node), PixelOp)
             return is_pixel and node.spatial and node not in self.computed_in
 
+        def add(stores: Iterable[Access]) -> None:
+            for store in stores:
+                for node in walk([store.node], lambda n: n.images if is_pending(n) else ()):
+                    if is_pending(node):
+                        self.computed_in[node] = loops.compute(node)
+                loops.store(store)
+
         # What is needed only on some rows comes last, and all of it is done on the same rows.
         sampled = [s for s in self.stores[halo] if self.row_steps.get(s.plane, 1) > 1]
-        for store in [
-            *(s for s in self.stores[halo] if self.row_steps.get(s.plane, 1) == 1),
-            *sampled,
-        ]:
-            if sampled and store is sampled[0]:
-                loops.skip_rows(math.gcd(*(self.row_steps[each.plane] for each in sampled)))
-            for node in walk([store.node], lambda n: n.images if is_pending(n) else ()):
-                if is_pending(node):
-                    self.computed_in[node] = loops.compute(node)
-            loops.store(store)
+        add([store for store in self.stores[halo] if store not in sampled])
+        if sampled:
+            loops.skip_rows(math.gcd(*(self.row_steps[each.plane] for each in sampled)))
+            add(sampled)
         return loops.stages
 
     def _load(self, node: Node, halo: int) -> Access:
