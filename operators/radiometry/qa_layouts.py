@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     margin: Sequence[Flag] = ()
     """The maker's own buffer."""
     band_count: int = 1
+    snow: Sequence[Flag] = ()
 
 
 class Quality(NamedTuple):
@@ -55,6 +56,7 @@ LAYOUTS = {
         shadow=[Flag([4])],
         cirrus=[Flag([2])],
         margin=[Flag([1])],
+        snow=[Flag([5])],
     ),
     "landsat_c1": Layout(
         "USGS Landsat collection 1 BQA",
@@ -62,18 +64,21 @@ LAYOUTS = {
         cloud=[Flag([4])],
         shadow=[Flag([7, 8])],
         cirrus=[Flag([11, 12])],
+        snow=[Flag([9, 10])],
     ),
     "landsat_precollection": Layout(
         "USGS Landsat 8 BQA, before collections",
         fill=Flag([0]),
         cloud=[Flag([14, 15])],
         cirrus=[Flag([12, 13])],
+        snow=[Flag([10, 11])],
     ),
     "sentinel2_scl": Layout(
         "ESA's scene classification, in which 10 is thin cirrus",
         fill=Flag(code=0),
         cloud=[Flag(code=8), Flag(code=9), Flag(code=10)],
         shadow=[Flag(code=3)],
+        snow=[Flag(code=11)],
     ),
     "hls_fmask": Layout(
         "NASA's HLS user guide. Version 2 leaves the bit for cirrus clear",
@@ -82,6 +87,7 @@ LAYOUTS = {
         shadow=[Flag([3])],
         cirrus=[Flag([0])],
         margin=[Flag([2])],
+        snow=[Flag([4])],
     ),
     "planet_udm2": Layout(
         "Planet's UDM2: clear, snow, shadow, light haze, heavy haze, cloud, confidence, unusable",
@@ -90,5 +96,6 @@ LAYOUTS = {
         shadow=[Flag(code=1, band=2)],
         cirrus=[Flag(code=1, band=3), Flag(code=1, band=4)],
         band_count=8,
+        snow=[Flag(code=1, band=1)],
     ),
 }
