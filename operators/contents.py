@@ -71,6 +71,7 @@ CONTENTS = {
         "classify.libraries": "Spectral libraries",
     },
     "Building blocks of recipes": {
+        "series.observations": "For recipes through time",
         "change.pca_difference": "For pca_diff",
         "filters.window_bands": "For pca_kmeans",
         "classify.band_pairs": "For hires_materials",

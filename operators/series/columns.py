@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rasterflow.extend import Collection, Node, matched_bands, paired_scenes
+from rasterflow.extend import Band, Collection, Node, matched_bands, paired_scenes
 from rasterflow.operators.series.compositing import images_of
 from rasterflow.operators.support.checks import one_band
 
@@ -24,13 +24,17 @@ class Column(NamedTuple):
     is_qa: bool
 
 
+def is_qa(band: Band) -> bool:
+    return "qa" in band.facts or bool(_QA_NAME.search(band.name or ""))
+
+
 def columns_of(scenes: Collection) -> list[Column]:
     images = matched_bands(images_of(scenes), scenes.scenes)
     return [
         Column(
             name,
             tuple(band.node for band in bands),
-            any("qa" in band.facts for band in bands) or bool(_QA_NAME.search(name or "")),
+            any(map(is_qa, bands)),
         )
         for name, *bands in zip(images[0].names, *(image.bands for image in images), strict=True)
     ]

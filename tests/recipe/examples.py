@@ -7,9 +7,18 @@ from tests.helpers import north_up, write_raster
 
 BANDS = ["blue", "green", "red", "nir", "swir1", "swir2"]
 ROOF = np.array([3000, 2900, 3200, 1000, 900, 2500])
+THROUGH_TIME = {
+    "trend": {},
+    "landtrendr": {},
+    "ccdc": {},
+    "bfast_monitor": {"start": "2020-01-01"},
+    "disturbance": {"start": "2020-01-01"},
+}
 
 
 def example_inputs(recipe, folder):
+    if recipe.name in THROUGH_TIME:
+        return {"scenes": dated_scenes(folder / "scenes"), **THROUGH_TIME[recipe.name]}
     files = _scene(folder)
     pair = {"before": files["before"], "after": files["after"]}
     pans = {"before": files["pan_before"], "after": files["pan_after"]}
@@ -46,3 +55,20 @@ def _scene(folder):
             names = BANDS if pixels.ndim == 3 else None
             write_raster(folder / f"{name}.tif", pixels.astype("uint16"), names=names, nodata=0)
     return {name: folder / f"{name}.tif" for name in layers}
+
+
+def dated_scenes(folder):
+    """A forest every 45 days of 2015 to 2022, whose top left quarter is cleared in June 2020."""
+    forest = np.array([300, 500, 300, 3500, 1500, 600])[:, None, None]
+    soil = np.array([900, 1200, 1500, 2200, 3000, 2500])[:, None, None]
+    if not folder.exists():
+        folder.mkdir()
+        random = np.random.default_rng(0)
+        for day in np.arange("2015-01-10", "2023", 45, dtype="datetime64[D]"):
+            pixels = np.tile(forest, (1, 16, 16))
+            if day >= np.datetime64("2020-06-01"):
+                pixels[:, :8, :8] = soil
+            pixels[3] += int(300 * np.cos(2 * np.pi * (day.astype(int) / 365.25 - 0.5)))
+            noisy = (pixels + random.normal(0, 30, pixels.shape)).astype("uint16")
+            write_raster(folder / f"{day}.tif", noisy, names=BANDS, nodata=0)
+    return folder

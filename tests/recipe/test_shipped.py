@@ -5,10 +5,12 @@ import shutil
 import pytest
 
 import rasterflow as rf
+from rasterflow.recipe.definition import load_definition
 from rasterflow.recipe.library import SHIPPED
 from tests.recipe.examples import example_inputs
 
 NAMES = sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+PAIRS = [name for name in NAMES if "before" in load_definition(name).inputs]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -18,7 +20,7 @@ def test_it_is_valid_and_passes_tests_of_its_own(cli, name):
     assert f"{name} is valid, and passes" in result.out
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "cca"])
+@pytest.mark.parametrize("name", PAIRS)
 def test_a_pair_recipe_can_coregister(tmp_path, name):
     recipe = rf.Recipe.load(name)
     inputs = example_inputs(recipe, tmp_path)
@@ -27,7 +29,7 @@ def test_a_pair_recipe_can_coregister(tmp_path, name):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "cca"])
+@pytest.mark.parametrize("name", PAIRS)
 def test_identical_images_have_no_change(tmp_path, name):
     recipe = rf.Recipe.load(name)
     inputs = example_inputs(recipe, tmp_path)
@@ -36,7 +38,7 @@ def test_identical_images_have_no_change(tmp_path, name):
     assert not change.any()
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "cca"])
+@pytest.mark.parametrize("name", PAIRS)
 def test_an_edit_of_the_library_alone_reaches_a_pair_recipe(tmp_path, name):
     text = (SHIPPED / "include/preparation.yaml").read_text(encoding="utf-8")
     text = text.replace("(mask) = mask", "(mask) = given(area) ? update_mask(mask, area) : mask")
