@@ -12,6 +12,7 @@ from rasterflow.extend import (
     Array,
     Bands,
     Grid,
+    GridError,
     Node,
     Rect,
     ReduceOp,
@@ -61,6 +62,22 @@ def _one_if_measurable(grid: Grid) -> int | None:
 
 def _measurable(bands: tuple[Node, ...]) -> Bands:
     return Bands.of(scene_value(_one_if_measurable, grid_of(*bands), gives=STATISTIC))
+
+
+def _one_or_refused(grid: Grid, user: str) -> int:
+    if not is_on_ground(grid):
+        raise GridError(
+            f"{user} is in hectares, but the size of these pixels is not known: the image has no "
+            "CRS that places it on the ground.",
+            "Give the file its CRS, or drop objects by their pixels with shape_filter(min_size=).",
+        )
+    return 1
+
+
+def required_pixel_area(x: Bands, user: str) -> Node:
+    """As `pixel_area`, but with no CRS it is an error that names the `user`."""
+    one = Bands.of(scene_value(_one_or_refused, grid_of(*x.nodes), user, gives=STATISTIC))
+    return (one * from_grid("pixel_area", _areas, x.nodes, gives=DOUBLE)).nodes[0]
 
 
 @operator()

@@ -10,15 +10,29 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rasterflow.extend import ArgumentError, Array, Bands, LazyTable, Table, operator, scene_value
+from rasterflow.extend import (
+    ArgumentError,
+    Array,
+    Bands,
+    LazyTable,
+    Node,
+    Table,
+    operator,
+    scene_value,
+)
 from rasterflow.operators.algebra.masks import where
-from rasterflow.operators.geometry.area import SQUARE_METRES_PER_HECTARE, pixel_area
+from rasterflow.operators.geometry.area import (
+    SQUARE_METRES_PER_HECTARE,
+    pixel_area,
+    required_pixel_area,
+)
 from rasterflow.operators.regions.object_runs import Objects, find_objects, in_objects
 from rasterflow.operators.support.band_metadata import Classes, classes_of
 from rasterflow.operators.support.checks import Positive, Size, one_band
 
 _ROLE = "A map of objects"
 _COLUMNS = ("object", "class", "x", "y", "pixels", "hectares", "diameter")
+_AREA_ROUNDING = 1e-6  # so that an object of just the least area is kept
 
 
 @operator()
@@ -28,6 +42,7 @@ def shape_filter(
     min_size: Size = 0,
     max_size: Size | None = None,
     max_thinness: Positive | None = None,
+    min_area: Positive | None = None,
 ) -> Bands:
     """Removes objects of the wrong size or shape from a mask or a class map, by setting them to 0.
 
@@ -44,6 +59,8 @@ def shape_filter(
         max_thinness: The greatest thinness to keep; above 0. Thinness is 1 or more for a lone
             pixel or a straight line, about 0.5 for a strip two pixels wide, and 0.33 for a square
             of 4 by 4. If it is left out, any shape is kept.
+        min_area: The ground area in hectares of the smallest object to keep, as `object_table`
+            measures it; above 0. The map must have a CRS. If it is left out, any area is kept.
 
     Example:
         >>> found = np.array([[1, 1, 0, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0, 0]])  # a square and a line
@@ -56,12 +73,15 @@ def shape_filter(
 
     def fails(objects: Objects) -> Array:
         sizes = objects.sizes()
-        is_thin = objects.diameters() > (max_thinness or math.inf) * sizes
         is_large = sizes > (math.inf if max_size is None else max_size)
-        failing: Array = (sizes < min_size) | is_large | is_thin
+        failing: Array = (sizes < min_size) | is_large
+        if max_thinness:
+            failing |= objects.diameters() > max_thinness * sizes
+        if min_area:
+            failing |= _hectares(objects) < min_area * (1 - _AREA_ROUNDING)
         return failing
 
-    return _without(x, fails)
+    return _without(x, fails, required_pixel_area(x, "`min_area`") if min_area else None)
 
 
 @operator()
@@ -120,13 +140,17 @@ def object_table(x: Bands) -> LazyTable:
     return LazyTable(scene_value(_tabulated, objects, classes_of(x)))
 
 
-def _without(x: Bands, fails: Callable[[Objects], Array]) -> Bands:
+def _without(x: Bands, fails: Callable[[Objects], Array], areas: Node | None = None) -> Bands:
     band = one_band(x, _ROLE)
-    objects = find_objects(band)
+    objects = find_objects(band, areas)
     is_dropped = in_objects(band, objects, scene_value(fails, objects))
     kept = where(x, is_dropped, Bands.of(False if x.type.kind == "bool" else 0))
     classes = dict(classes_of(x))
     return Bands([kept.bands[0]._replace(facts={"classes": classes} if classes else {})])
+
+
+def _hectares(objects: Objects) -> Array:
+    return objects.total(objects.runs.weights) / SQUARE_METRES_PER_HECTARE
 
 
 def _tabulated(objects: Objects, classes: Classes) -> Table:
@@ -134,14 +158,13 @@ def _tabulated(objects: Objects, classes: Classes) -> Table:
     codes = [int(code) if code.is_integer() else code for code in objects.codes().tolist()]
     columns, rows = ((low + high + 1) / 2 for low, high in (objects.span(1, 0), objects.span(0, 1)))
     xs, ys = objects.grid.transform @ (columns, rows)
-    hectares = objects.total(objects.runs.weights) / SQUARE_METRES_PER_HECTARE
     cells = (
         range(1, len(codes) + 1),
         [names.get(code, code) for code in codes],
         xs.tolist(),
         ys.tolist(),
         objects.sizes().tolist(),
-        [area if math.isfinite(area) else None for area in hectares.tolist()],
+        [area if math.isfinite(area) else None for area in _hectares(objects).tolist()],
         objects.diameters().round(2).tolist(),
     )
     return Table(_COLUMNS, tuple(zip(*cells, strict=True)))

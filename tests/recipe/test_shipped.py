@@ -39,11 +39,8 @@ def test_identical_images_have_no_change(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", PAIRS)
-def test_an_edit_of_the_library_alone_reaches_a_pair_recipe(tmp_path, name):
-    text = (SHIPPED / "include/preparation.yaml").read_text(encoding="utf-8")
-    text = text.replace("(mask) = mask", "(mask) = given(area) ? update_mask(mask, area) : mask")
-    (tmp_path / "preparation.yaml").write_text(f"{text}inputs: {{area: {{optional: true}}}}")
-    recipe = rf.Recipe.load(shutil.copy(SHIPPED / f"{name}.yaml", tmp_path))
+def test_the_library_gives_a_recipe_its_study_area(tmp_path, name):
+    recipe = rf.Recipe.load(name)
     inputs = example_inputs(recipe, tmp_path)
     area = shutil.copy(tmp_path / "classes_before.tif", tmp_path / "study_area.tif")
     assert "study_area.tif" in recipe.bind(inputs, area=area)["change"].explain()
