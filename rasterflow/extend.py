@@ -15,6 +15,7 @@ from rasterflow.graph.build import (
     region,
     scene_value,
     sliding,
+    tiled,
     warp,
     window,
 )
@@ -34,6 +35,7 @@ from rasterflow.graph.kinds import (
     SeriesOp,
     SlidingOp,
     Tile,
+    TileOp,
     WarpOp,
     WindowOp,
     Workspace,
@@ -75,7 +77,7 @@ __all__ = [  # noqa: RUF022
     "PixelOp", "pixel", "WindowOp", "ScanlineOp", "window", "SlidingOp", "sliding",
     "SeriesOp", "series", "per_scene", "matched_bands", "paired_scenes",
     "scene_of", "scenes_reaching",
-    "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
+    "TileOp", "tiled", "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
     "Grid", "grid_of", "from_grid", "on_union_grid", "raster_inputs",
@@ -111,6 +113,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     ScanlineOp: "()",
     SlidingOp: "()",
     SeriesOp: "()",
+    TileOp: "()",
     ReduceOp: "()",
     Reducer: "needs_tile accumulate merge finish",
     Tile: "bands rect grid",

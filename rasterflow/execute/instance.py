@@ -7,6 +7,7 @@ import numpy as np
 
 from rasterflow.execute.blocks import Readers
 from rasterflow.execute.buffers import Buffers
+from rasterflow.execute.calling import Caller
 from rasterflow.execute.linked import Linked
 from rasterflow.execute.warping import Warper
 from rasterflow.graph.storage import Array
@@ -15,21 +16,21 @@ from rasterflow.kernel.driver import PlaneRow, drive
 from rasterflow.kernel.native import address_of
 from rasterflow.kernel.stage import SCRATCH
 from rasterflow.kernel.stop import current_stop
-from rasterflow.plan.program import Plane, ReadFeed, WindowStage
+from rasterflow.plan.program import CallFeed, Plane, ReadFeed, WindowStage
 
 _NO_VIEWS: Mapping[int, Array] = MappingProxyType({})
 
 
 class Instance:
-    """One that `feeds_warp` is asked for windows wherever the warp leads, and not tile by tile.
+    """One that `is_nested` is asked for what a warp or a call needs, and not tile by tile.
 
     Its buffers may have served another program, whose instance is then no longer to be used.
     """
 
     def __init__(
-        self, linked: Linked, readers: Readers, buffers: Buffers, *, feeds_warp: bool = False
+        self, linked: Linked, readers: Readers, buffers: Buffers, *, is_nested: bool = False
     ) -> None:
-        self._feeds_warp = feeds_warp
+        self._is_nested = is_nested
         self._linked = linked
         self._readers = readers
         self._buffers = buffers
@@ -42,15 +43,22 @@ class Instance:
         windows = (stage for stage in linked.program.stages if isinstance(stage, WindowStage))
         self._window_inputs = [p for stage in windows for p in stage.inputs if p.rows is None]
         self._scratch: dict[int, int] = {}  # addresses, by their places in the frames
-        self._warpers = []
-        for number, feed in enumerate(linked.program.warps):
-            source_buffers, scratch = buffers.part(number), buffers.part(("warp", number))
-            source = Instance(linked.nested[number], readers, source_buffers, feeds_warp=True)
-            self._warpers.append(Warper(feed, linked.values, source.compute, scratch))
+        nested = (
+            (Instance(each, readers, buffers.part(n), is_nested=True), buffers.part(("feed", n)))
+            for n, each in enumerate(linked.nested)
+        )
+        self._warpers = [
+            Warper(warp, linked.values, source.compute, scratch)
+            for warp, (source, scratch) in zip(linked.program.warps, nested, strict=False)
+        ]
+        self._callers = [
+            Caller(call, linked.values, source.compute_into, scratch)
+            for call, (source, scratch) in zip(linked.program.calls, nested, strict=True)
+        ]
 
     def turned_to(self, linked: Linked, readers: Readers) -> "Instance":
         """One for another scene, on the same buffers. It is this one if they have one layout."""
-        if linked.program.stages is not self._linked.program.stages or self._warpers:
+        if linked.program.stages is not self._linked.program.stages or linked.nested:
             return Instance(linked, readers, self._buffers)
         self._linked, self._readers = linked, readers
         self._frames[:] = linked.frames
@@ -74,6 +82,8 @@ class Instance:
             bands = [self._array(plane, wanted.shape) for plane in warp.planes]
             warper.fill(wanted, bands)
             self._attach(warp.planes, bands)
+        for call, caller in zip(program.calls, self._callers, strict=True):
+            self._call(call, caller, tile)
         for plane in self._window_inputs:
             shape = tile.padded(plane.halo).shape
             self._attach([plane], [self._array(plane, shape)])
@@ -90,6 +100,18 @@ class Instance:
             raise RuntimeError("a kernel raised an exception")
         return outputs
 
+    def compute_into(self, tile: Rect, outputs: Sequence[Array]) -> None:
+        self.compute(tile, views=dict(enumerate(outputs)))
+
+    def _call(self, feed: CallFeed, caller: Caller, tile: Rect) -> None:
+        halo = feed.planes[0].halo
+        wanted, bands = tile.padded(halo), tuple(range(len(feed.planes)))
+        pixels = self._array(feed.planes[0], (len(bands), *wanted.shape))
+        self._attach(feed.planes, list(pixels))
+        if not (part := wanted.part_in(feed.extent)).is_empty:  # kernels mask the rest
+            out = pixels[:, *(wanted & feed.extent).slices_in(wanted)]
+            self._readers.read(caller, bands, part, out, None if self._is_nested else halo)
+
     def _read(self, number: int, feed: ReadFeed, tile: Rect) -> None:
         halo = feed.planes[0].halo
         if number not in self._landings:
@@ -103,7 +125,7 @@ class Instance:
             self._landings[number] = part, pixels[:, *inside.slices_in(wanted)]
         part, out = self._landings[number]
         if not part.is_empty:  # kernels mask the rest
-            reach = None if self._feeds_warp else halo
+            reach = None if self._is_nested else halo
             self._readers.read(feed.source, feed.bands, part, out, reach)
 
     def _array(self, plane: Plane, shape: tuple[int, ...]) -> Array:

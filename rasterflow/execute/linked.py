@@ -41,6 +41,7 @@ def parameters_of(program: Program) -> Iterator[Node]:
         arguments = [argument.value for kernel in kernels_of(each) for argument in kernel.arguments]
         yield from (value for value in arguments if isinstance(value, Node))
         yield from (node for feed in each.warps for node in feed.nodes[0].parameters)
+        yield from (node for call in each.calls for node in call.node.parameters)
     yield from (node for source in series_read_by([program]) for node in source.values)
 
 
@@ -79,7 +80,7 @@ class Linked:
         self.ports = np.array(ports, np.int64)
         self.frames = np.array(words, np.int64)
         self.frame_starts = [stage.frame_start for stage in stages]
-        self.nested = [Linked(feed.program, values) for feed in program.warps]
+        self.nested = [Linked(nested, values) for nested in program.nested]
 
     def _words(self, argument: Argument) -> tuple[int, ...]:
         value, dtype = argument

@@ -82,6 +82,12 @@ class _Requests:
                         yield from self._reads(scene.program, part)
             elif source.fetches:
                 yield source, feed.bands, part
+        yield from self._nested_reads(program, tile)
+
+    def _nested_reads(self, program: Program, tile: Rect) -> Iterator[_Read]:
+        for call in program.calls:
+            if not (part := tile.padded(call.planes[0].halo).part_in(call.extent)).is_empty:
+                yield from self._reads(call.program, call.window_for(part))
         for warp in program.warps:
             part = tile.padded(warp.planes[0].halo).part_in(warp.extent)
             if not part.is_empty and (windows := self._windows_of(warp)):

@@ -116,7 +116,7 @@ def _has_brief_tiles(sweep: Sweep) -> bool:
     pixels = min(math.prod(tiling.shape), math.prod(tiling.area.shape))
     return (
         pixels * len(program.stages) <= _FEW_PIXELS
-        and not (sweep.reducers or program.warps or program.halo)
+        and not (sweep.reducers or program.nested or program.halo)
         and all(feed.source.is_in_memory for feed in program.reads)
         and all(is_built_in(f) for each in kernel_sources(program) for f in each.functions.values())
     )

@@ -12,6 +12,7 @@ from rasterflow.graph.kinds import (
     RegionOp,
     ScanlineOp,
     SlidingOp,
+    TileOp,
     Union,
     WarpOp,
     WindowOp,
@@ -59,8 +60,23 @@ def window(
 
 def sliding(op: SlidingOp, bands: Sequence[Node], gives: Sequence[PixelType]) -> list[Node]:
     """Fold each pixel's window. The results are not masked where the centre is."""
-    windows = _node(op, bands, (), None)
-    return [Node(Part(index), [windows], each) for index, each in enumerate(gives)]
+    return _parts(_node(op, bands, (), None), gives)
+
+
+def tiled(
+    op: TileOp, bands: Sequence[Node], *parameters: object, gives: Sequence[PixelType]
+) -> list[Node]:
+    """Call a Python function on each tile. The results are masked only where it masks them."""
+    if op.halo < 0 or (op.block is not None and op.block < 1):
+        raise ArgumentError(
+            f"{op.name} has a halo of {op.halo} and a block of {op.block}.",
+            "A halo is 0 or more pixels, and a block 1 or more.",
+        )
+    return _parts(_node(op, bands, parameters, None), gives)
+
+
+def _parts(whole: Node, types: Sequence[PixelType]) -> list[Node]:
+    return [Node(Part(index), [whole], each) for index, each in enumerate(types)]
 
 
 def reduce(

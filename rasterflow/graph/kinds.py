@@ -1,4 +1,4 @@
-"""The six kinds of operator: pixel, window, series, reduce, warp and region.
+"""The seven kinds of operator: pixel, window, series, tile, reduce, warp and region.
 
 Functions marked *kernel* are plain Python that numba can compile without allocating. They may
 call other such functions.
@@ -142,11 +142,31 @@ class SeriesOp(Op):
 
 
 class Tile(NamedTuple):
-    """What a reducer sees at a time. The arrays are reused, so copy what is to be kept."""
+    """What a reducer or a tile operator sees. The arrays are reused, so copy what is to be kept."""
 
     bands: tuple[Array, ...]
     rect: Rect
     grid: Grid
+
+
+@dataclass(eq=False, repr=False)
+class TileOp(Op):
+    """Any Python function of whole tiles, `run(tile, *parameters)`, such as a trained model.
+
+    It returns an array for each result, shaped like the tile's bands, and NaN masks a pixel. It is
+    called on several threads at once. To run on Dask, it and its parameters must pickle.
+    """
+
+    name: str
+    run: Callable[..., Any]
+    halo: int = 0
+    """Pixels on every side that the tile and its `rect` include, and whose results are dropped.
+    Beyond the image's edge they are masked."""
+    block: int | None = None
+    """For a function whose results depend on where a tile ends. Each tile is then a whole square
+    of this side, counted from the grid's corner, and the halo. Its results are cached."""
+    storage: Callable[[PixelType], Storage] | tuple[Storage, ...] = Storage.floating
+    """How the function wants its bands: a rule, or a storage for each."""
 
 
 class Reducer(ABC, Generic[State]):

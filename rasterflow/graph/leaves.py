@@ -96,7 +96,7 @@ class GridOf(Op):
 
 
 class Part(Op):
-    """One of the bands that a sliding window or a series gives."""
+    """One of the bands that a sliding window, a series or a tile operator gives."""
 
     name = "part"
 

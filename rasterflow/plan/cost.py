@@ -40,6 +40,8 @@ def _check_program(program: Program, pixels: float, limits: Limits) -> None:
             f"the limit is {limits.window}.",
             "Use narrower windows, on a coarser grid if need be.",
         )
+    for call in program.calls:
+        _check_program(call.program, pixels, limits)
     for feed in program.warps:
         source_pixels = pixels
         for transform in feed.op.transforms:

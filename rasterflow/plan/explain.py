@@ -69,7 +69,7 @@ def _series(source: SeriesSource, resources: Resources) -> Iterator[str]:
 
 
 def _program(program: Program, resources: Resources) -> Iterator[str]:
-    for source in series_read_by([program._replace(warps=())]):
+    for source in series_read_by([program._replace(warps=(), calls=())]):
         yield from _series(source, resources)
     for feed in (each for each in program.reads if not isinstance(each.source, SeriesSource)):
         names = display_names([band.name for band in feed.source.bands])
@@ -83,6 +83,11 @@ def _program(program: Program, resources: Resources) -> Iterator[str]:
         chain = " then ".join(transform.name for transform in reversed(warp.op.transforms))
         yield f"warp    {chain}, sampled once ({warp.op.method}) from {warp.op.source_grid}"
         yield from _indented(_program(warp.program, resources))
+    for call in program.calls:
+        side = call.op.block
+        unit = f"blocks of {side} x {side}" if side else "each tile"
+        yield f"call    {call.op.name}, on {unit}, halo {call.op.halo}"
+        yield from _indented(_program(call.program, resources))
     yield f"kernel  {_count(len(program.stages), 'stage')}, fused row by row"
     yield from _indented(_stage(stage) for stage in program.stages)
 

@@ -5,11 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from rasterflow.graph.kinds import AnyWindowOp, PixelOp, ScanlineOp, SlidingOp, WindowOp
+from rasterflow.graph.kinds import (
+    AnyWindowOp,
+    PixelOp,
+    ReduceOp,
+    RegionOp,
+    ScanlineOp,
+    SlidingOp,
+    TileOp,
+    WindowOp,
+)
 from rasterflow.graph.leaves import Part, Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.storage import Storage
-from rasterflow.graph.types import DOUBLE
+from rasterflow.graph.types import DOUBLE, SINGLE
 from rasterflow.grid.geometry import placement
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
@@ -17,6 +26,7 @@ from rasterflow.limits import PROGRAM, charge
 from rasterflow.plan.pixel_stages import PixelStages
 from rasterflow.plan.program import (
     Access,
+    CallFeed,
     PixelStage,
     Plane,
     Program,
@@ -38,6 +48,14 @@ def fuse(demands: Sequence[Demand], grid: Grid, kept: Mapping[Node, Node]) -> Pr
     """`kept` maps bands that an earlier step has stored to the nodes that read them back."""
     charge(PROGRAM)
     return _Fuser(demands, grid, kept).program
+
+
+def demands_of(node: Node, row_step: int = 1) -> list[Demand]:
+    """The bands of an operator that takes arrays, stored as it wants them."""
+    assert isinstance(node.op, ReduceOp | RegionOp | TileOp)
+    rule, bands = node.op.storage, node.images
+    storages = [rule(band.type) for band in bands] if callable(rule) else rule
+    return [Demand(band, each, row_step) for band, each in zip(bands, storages, strict=True)]
 
 
 def same_tile_inputs(node: Node) -> tuple[Node, ...]:
@@ -77,12 +95,12 @@ class _Fuser:
 
         outputs = tuple(self._store(node, storage, 0, None) for node, storage, _ in demands)
         self.row_steps = {p: each.row_step for p, each in zip(outputs, demands, strict=True)}
-        reads, warps = self._read_feeds(), self._warp_feeds()
+        feeds = self._read_feeds(), self._warp_feeds(), self._call_feeds()
         self._add_windows()
         stages: list[PixelStage | WindowStage] = []
         for halo in sorted(self.stores, reverse=True):
             stages += [*self._pixel_stages(halo), *self.windows[halo]]
-        self.program = Program(grid, reads, warps, tuple(stages), tuple(self.planes), outputs, [])
+        self.program = Program(grid, *feeds, tuple(stages), tuple(self.planes), outputs, [])
 
     def _inputs(self, node: Node) -> tuple[Node, ...]:
         return () if node in self.kept else same_tile_inputs(node)
@@ -155,11 +173,28 @@ class _Fuser:
             feeds.append(WarpFeed(op, tuple(nodes), self._place(nodes[0]), program, planes))
         return tuple(feeds)
 
+    def _call_feeds(self) -> tuple[CallFeed, ...]:
+        groups: dict[Node, dict[int, Node]] = defaultdict(dict)
+        for node in self.order:
+            if isinstance(op := self._op(node), Part) and isinstance(node.args[0].op, TileOp):
+                groups[node.args[0]][op.index] = node
+        feeds = []
+        for call, parts in groups.items():
+            assert isinstance(call.op, TileOp)
+            assert call.grid is not None
+            program = fuse(demands_of(call), call.grid, self.all_kept)
+            types = tuple(part.type for part in parts.values())
+            storage = Storage.floating(SINGLE if all(t.fits_float32 for t in types) else DOUBLE)
+            planes = self._fed_planes(list(parts.values()), [storage] * len(parts))
+            place = self._place(call)
+            feeds.append(CallFeed(call.op, call, tuple(parts), types, place, program, planes))
+        return tuple(feeds)
+
     def _add_windows(self) -> None:
         results: dict[Node, tuple[Plane, ...]] = {}
         for node in self.order:
             op = self._op(node)
-            if isinstance(op, Part):
+            if isinstance(op, Part) and node.args[0] in results:
                 self.homes[node] = results[node.args[0]][op.index]
             elif isinstance(op, SlidingOp):
                 unmasked = [Storage(storage.dtype, None) for storage in op.neutral]

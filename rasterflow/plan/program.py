@@ -4,16 +4,18 @@ Values between stages live in planes. Most planes are rings of a few rows, so th
 processor's cache. A stage runs `halo` rows ahead of the tile's output and `halo` columns wider.
 """
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rasterflow.graph.kinds import TileOp
 from rasterflow.graph.node import Node
 from rasterflow.graph.source import Source
 from rasterflow.graph.storage import Storage
-from rasterflow.graph.types import DType
+from rasterflow.graph.types import DType, PixelType
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.plan.sample import Sample
@@ -88,12 +90,31 @@ class WarpFeed(NamedTuple):
     planes: tuple[Plane, ...]
 
 
+class CallFeed(NamedTuple):
+    """Results of one tile operator. `program` computes the bands that it takes, on its own grid."""
+
+    op: TileOp
+    node: Node
+    results: tuple[int, ...]
+    types: tuple[PixelType, ...]
+    extent: Rect
+    program: "Program"
+    planes: tuple[Plane, ...]
+
+    def window_for(self, part: Rect) -> Rect:
+        """What the results on a part of its grid are computed from."""
+        side = self.op.block
+        blocks = functools.reduce(Rect.__or__, part.blocks(side, side)) if side else part
+        return blocks.padded(self.op.halo) & self.program.grid.rect
+
+
 class Program(NamedTuple):
     """Extents are in the pixels of `grid`."""
 
     grid: Grid
     reads: tuple[ReadFeed, ...]
     warps: tuple[WarpFeed, ...]
+    calls: tuple[CallFeed, ...]
     stages: tuple[PixelStage | WindowStage, ...]
     planes: tuple[Plane, ...]
     outputs: tuple[Plane, ...]
@@ -113,11 +134,16 @@ class Program(NamedTuple):
             if isinstance(stage, PixelStage):
                 yield from (store.node for store in stage.stores)
 
+    @property
+    def nested(self) -> list["Program"]:
+        """Those behind its warps, and then those behind its calls."""
+        return [feed.program for feed in self.warps] + [feed.program for feed in self.calls]
+
     def with_nested(self) -> Iterator["Program"]:
         yield self
-        for feed in self.warps:
-            yield from feed.program.with_nested()
+        for program in self.nested:
+            yield from program.with_nested()
 
     def all_reads(self) -> Iterator[ReadFeed]:
-        """With those behind its warps."""
+        """With those behind its warps and calls."""
         return (feed for program in self.with_nested() for feed in program.reads)

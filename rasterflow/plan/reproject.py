@@ -6,8 +6,8 @@ arithmetic runs there.
 
 from collections.abc import Callable, Iterable
 
-from rasterflow.graph.kinds import PixelOp, RegionOp, Resampling
-from rasterflow.graph.leaves import Draw, Read
+from rasterflow.graph.kinds import PixelOp, RegionOp, Resampling, TileOp
+from rasterflow.graph.leaves import Draw, Part, Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.grid.geometry import lies_flat, pixels_per_pixel, point_map, wrapped_placement
 from rasterflow.grid.grid import Grid
@@ -78,7 +78,11 @@ class Reprojector:
 
 def _is_categorical(node: Node) -> bool:
     """Masks and labels, whose neighbouring values must not be blended."""
-    return node.spatial and (node.type.kind == "bool" or isinstance(node.op, RegionOp))
+    if not node.spatial:
+        return False
+    is_called = isinstance(node.op, Part) and isinstance(node.args[0].op, TileOp)
+    is_label = isinstance(node.op, RegionOp) or (is_called and node.type.is_integer)
+    return node.type.kind == "bool" or is_label
 
 
 def _resampling_notice(label: str, source: Grid, target: Grid, method: Resampling) -> str:

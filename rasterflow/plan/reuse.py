@@ -99,6 +99,9 @@ def _feeds(program: Program, area: Rect | None) -> Iterator[tuple[ReadFeed, Rect
 
     for feed in program.reads:
         yield feed, part_of(feed.extent, feed.planes[0].halo)
+    for call in program.calls:
+        part = part_of(call.extent, call.planes[0].halo)
+        yield from _feeds(call.program, part and call.window_for(part))
     for warp in program.warps:
         part, grid = part_of(warp.extent, warp.planes[0].halo), warp.op.transforms[0].start
         has_series = part and series_read_by([warp.program])

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rasterflow.errors import LimitError
-from rasterflow.graph.kinds import PixelOp, ReduceOp, RegionOp, RowSamplingOp
+from rasterflow.graph.kinds import PixelOp, ReduceOp, RowSamplingOp, TileOp
 from rasterflow.graph.leaves import Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.graph.storage import Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.limits import MOST_PASSES
-from rasterflow.plan.fuse import Demand, fuse, same_tile_inputs, usable
+from rasterflow.plan.fuse import Demand, demands_of, fuse, same_tile_inputs, usable
 from rasterflow.plan.rounds import Round, SeriesGroup, rounds
 from rasterflow.plan.sample import Sample
 from rasterflow.plan.series import SeriesSource
@@ -90,11 +90,8 @@ def _fused(
 
 
 def _demands(barrier: Node, grid: Grid) -> list[Demand]:
-    assert isinstance(barrier.op, ReduceOp | RegionOp)
-    rule, bands = barrier.op.storage, barrier.images
-    storages = [rule(band.type) for band in bands] if callable(rule) else rule
     step = barrier.op.row_step(grid) if isinstance(barrier.op, RowSamplingOp) else 1
-    return [Demand(band, storage, step) for band, storage in zip(bands, storages, strict=True)]
+    return demands_of(barrier, step)
 
 
 def _read_back(spill: Spill) -> Node:
@@ -141,6 +138,8 @@ def _frontier(roots: Sequence[Node], grid: Grid, stored: dict[Node, Node]) -> It
             yield node
         elif isinstance(node.op, Sample):
             yield from _frontier(node.images, node.op.source_grid, stored)
+        elif isinstance(node.op, TileOp) and node.grid:
+            yield from _frontier(node.images, node.grid, stored)
 
 
 def _bytes(storages: Iterable[Storage]) -> int:

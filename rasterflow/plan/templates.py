@@ -98,4 +98,7 @@ def _rebound(
         own = [reads.get((feed.source.token, band), Read(feed.source, band)) for band in feed.bands]
         feeds.append(feed._replace(source=own[0].source, bands=tuple(read.band for read in own)))
     warps = (w._replace(program=_rebound(w.program, reads, aliases)) for w in program.warps)
-    return program._replace(reads=tuple(feeds), warps=tuple(warps), aliases=aliases)
+    calls = (c._replace(program=_rebound(c.program, reads, aliases)) for c in program.calls)
+    return program._replace(
+        reads=tuple(feeds), warps=tuple(warps), calls=tuple(calls), aliases=aliases
+    )

@@ -100,7 +100,7 @@ def tiling_for(program: Program, resources: Resources) -> Tiling:
         height, width = _flattened_to_fit_strips(shape, cached, resources)
     else:
         height = width = resources.tile_size
-    column_bytes = cached.column_bytes(height, is_warped=bool(program.warps))
+    column_bytes = cached.column_bytes(height, is_warped=bool(program.nested))
     panel_width = width * _tiles_across_panel(area, width, column_bytes, cached, resources)
     block_bytes = cached.strip_bytes(height) + column_bytes * panel_width
     buffers = _buffer_bytes(program, min(height, area.height), min(width, area.width), resources)
@@ -149,11 +149,11 @@ def _preferred_shape(program: Program, cached: _CachedReads) -> _Shape:
     side = _LARGEST_TILE
     sources = [read.source for read in program.all_reads()]
     decoded = [read.source for read in (*cached.striped, *cached.tiled)]
-    if all(source.is_in_memory for source in sources) and not program.warps:
+    if all(source.is_in_memory for source in sources) and not program.nested:
         return side // 2, side * 8  # long rows stream best from memory
     if any(source.is_plain for source in sources) and not decoded and program.halo:
         return side // 2, side * 4  # a halo at the side reads whole rows of the next block
-    if program.warps:
+    if program.nested:
         return side, side
     if decoded and all(isinstance(source, Spill) for source in decoded) and not program.halo:
         return decoded[0].block  # as they were written, so that none needs caching
@@ -214,6 +214,9 @@ def program_bytes(program: Program, height: int, width: int) -> int:
             total += _FLOAT64_BYTES * len(stage.inputs) * scratch_rows * columns
         elif isinstance(stage, WindowStage) and isinstance(stage.node.op, ScanlineOp):
             total += stage.node.op.state_bytes(columns)
+    for call in program.calls:
+        margin = 2 * (call.planes[0].halo + call.op.halo)
+        total += program_bytes(call.program, height + margin, width + margin)
     for warp in program.warps:
         total += 2 * _FLOAT64_BYTES * rows * columns  # each pixel's place in the source
         total += program_bytes(warp.program, WARP_SOURCE_TILES * rows, columns)

@@ -53,6 +53,15 @@ def notices(caplog):
     return [record.getMessage() for record in caplog.records if record.name == "rasterflow"]
 
 
+def test_a_function_of_fixed_blocks_gives_the_threaded_result(client, path, caplog):
+    op = ext.TileOp("less", lambda tile, mean: [tile.bands[0].cumsum(1) - mean], halo=2, block=40)
+    image = rf.open(path)[0]
+    nodes = ext.tiled(op, image.nodes, image.mean(), gives=[ext.SINGLE])
+    result = rf.open(ext.Bands.of(nodes))
+    assert_same(result.read(scheduler=client, tile_size=32), result.read())
+    assert not notices(caplog)
+
+
 def test_statistics_windows_and_warps_give_the_threaded_result(client, path):
     text = 's = focal_mean(a).resample(to=7, method="bilinear"); (s - median(s)) / std(s)'
     assert_same(
