@@ -2,8 +2,7 @@ rasterflow: 1
 name: time_series
 title: Preparing a time series
 description: What every recipe through time does before its own method, and to its maps afterwards.
-inputs:
-  area: {type: image, optional: true, doc: Polygons to keep to.}
+include: [study_area]
 parameters:
   index:
     type: string
@@ -16,16 +15,11 @@ parameters:
     doc: Whether to mask cloud, shadow and snow by the QA band, where there is one.
   keep_snow: {type: boolean, default: false, doc: Take snow to be a clear observation.}
 defs: |
-  # `x` within `area`. A recipe's `status` needs it too, as there is no observation outside.
-  def in_area(x) = given(area) ? clip(x, area) : x
-
-  # Every measured band of the scenes, where it is clear and within `area`.
+  # Every measured band of the scenes, where it is clear and within `area`. There is
+  # no observation outside that, so a recipe gives `studied(status)`.
   def observed(scenes) = (
-    in_area(clear_observations(scenes, keep_clouds=clouds == "none", keep_snow=keep_snow)))
+    studied(clear_observations(scenes, keep_clouds=clouds == "none", keep_snow=keep_snow)))
 
   # One band of `observed(scenes)`: `index` if it is given, and else the only one or the `usual`.
   def followed(scenes, usual="ndvi") = (
     index_or_band(observed(scenes), index=given(index) ? index : nodata, usual=usual))
-
-  # `mask` as a recipe's `change`.
-  def change_map(mask) = mask
