@@ -14,7 +14,7 @@ from rasterflow.errors import ArgumentError
 from rasterflow.execute.run import OpenSink
 from rasterflow.graph.assumptions import assumed_under
 from rasterflow.graph.bands import Bands, describe
-from rasterflow.graph.collection import Scene
+from rasterflow.graph.collection import Collection, Scene
 from rasterflow.graph.leaves import files_under, sources_under
 from rasterflow.graph.node import Node
 from rasterflow.graph.source import Source
@@ -125,6 +125,13 @@ class Job:
         for name, scenes in self.collections.items():
             results[name] = _cube([sinks.pop(output) for output in scenes])
         return results | {name: sink.result() for name, sink in sinks.items()}
+
+    def then_read(self, scenes: Collection, grid: Grid, window: Rect) -> Any:
+        """A few more pixels, in this process and with the statistics that it has `remembered`."""
+        settings = self.settings._replace(scheduler=None)
+        results = {"scenes": scenes}
+        job = Job(results, settings, None, window, self._remembered, as_cubes=True, scene_grid=grid)
+        return job.compute()["scenes"]
 
     def _leave_out_misses(self, scenes: dict[str, Scene]) -> None:
         """Scenes differ in footprint, so it is an error only if all miss the other inputs."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MEAN_YEAR = 365.2425  # days
+_SECONDS_IN_A_DAY = 86_400
 
 
 def days_of(moment: datetime.datetime) -> float:
@@ -32,6 +33,13 @@ def decimal_year(day: float) -> float:
     year = 1970 + math.floor(day / _MEAN_YEAR)
     year += int(day >= _first_day(year + 1)) - int(day < _first_day(year))
     return year + (day - _first_day(year)) / (_first_day(year + 1) - _first_day(year))
+
+
+def day_of_decimal_year(date: float) -> float:
+    """The inverse of `decimal_year`, to the second, so that midnight stays on its own day."""
+    year = math.floor(date)
+    day = _first_day(year) + (date - year) * (_first_day(year + 1) - _first_day(year))
+    return round(day * _SECONDS_IN_A_DAY) / _SECONDS_IN_A_DAY
 
 
 def _first_day(year: int) -> int:

@@ -72,7 +72,7 @@ class Definition(RecipeFile):
                 )
         known = {**self.steps, **self.inputs, **self.parameters}
         self._check_known("outputs", self.outputs, known)
-        drawn = [self.report["score"]] if "score" in self.report else []
+        drawn = [name for name in self.report.values() if isinstance(name, str)]
         drawn += self.report.get("images", [])
         self._check_known("report", dict.fromkeys(drawn + self.report.get("thresholds", [])), known)
         if len({name.casefold() for name in self.outputs}) < len(self.outputs):

@@ -158,7 +158,7 @@ class BoundRecipe:
             if report:
                 from rasterflow.report.page import render
 
-                page = render(summary, recipe, subjects, gathered, job.settings.resources.threads)
+                page = render(summary, recipe, subjects, gathered, job)
                 (staging.drafts / _REPORT_NAME).write_text(page, "utf-8", "backslashreplace")
         return summary
 
@@ -191,7 +191,8 @@ class BoundRecipe:
         results |= extras(results, settings.alignment) if extras else {}
         if in_memory:
             return Job(results, settings, as_cubes=True)
-        return Job({n: as_observed(each) for n, each in results.items()}, settings, encodings)
+        observed = {name: as_observed(each) for name, each in results.items()}
+        return Job(observed, settings, encodings, remembered={} if extras else None)
 
     def _heeded(self, values: dict[str, Any]) -> dict[str, Any]:
         """Give the warnings that apply, and return the outputs."""

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from rasterflow.api.job import nodes_of
 from rasterflow.api.previews import preview
 from rasterflow.graph.bands import Bands
+from rasterflow.graph.collection import Collection
 from rasterflow.graph.leaves import sources_under
 from rasterflow.io.picture import shown_bands
 from rasterflow.operators.geometry.area import hectares
 from rasterflow.plan.common_grid import Alignment
 from rasterflow.report.overview import LONGEST_SIDE, overview_of
 from rasterflow.report.tally import tally_of
+from rasterflow.report.years import years_of
 
 _SECONDS_TO_FIRST_TILES = 0.3
 
@@ -26,6 +28,9 @@ class Subjects(NamedTuple):
     change: str | None
     score: str | None
     thresholds: Sequence[str]
+    dates: str | None
+    curves: Mapping[str, Collection]
+    """What is `observed`, and perhaps what is `fitted` to it."""
 
 
 def choose_subjects(
@@ -41,6 +46,8 @@ def choose_subjects(
     ]
     masks = [name for name in outputs if name in images and images[name].type.kind == "bool"]
     scores = [hints["score"]] if "score" in hints else [n for n in outputs if n not in masks]
+    hinted = {key: values[hints[key]] for key in ("observed", "fitted") if key in hints}
+    curves = {key: scenes for key, scenes in hinted.items() if isinstance(scenes, Collection)}
     return Subjects(
         shown[:2],
         "change" if "change" in masks else next(iter(masks), None),
@@ -50,6 +57,8 @@ def choose_subjects(
             for name in hints.get("thresholds", ["threshold"])
             if isinstance(values.get(name), Bands | int | float) and name not in images
         ],
+        hints["dates"] if hints.get("dates") in images else None,
+        curves if "observed" in curves else {},
     )
 
 
@@ -86,6 +95,9 @@ def wanted_for(
         wanted[f"image {name}"] = overview_of(shown if small is None else small)
     if subjects.score:
         wanted["score overview"] = overview_of(values[subjects.score][0])
+    if subjects.dates:
+        wanted["dates overview"] = overview_of(values[subjects.dates])
+        wanted["dates by year"] = years_of(values[subjects.dates][0])
     if subjects.change:
         change = values[subjects.change][0]
         wanted["change overview"] = overview_of(change)

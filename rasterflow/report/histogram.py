@@ -34,13 +34,13 @@ def histogram_of(values: Array, thresholds: Mapping[str, float]) -> Histogram | 
     heights = np.sqrt(np.diff([0, *np.searchsorted(ordered, edges[1:-1]), len(ordered)]))
     return Histogram(
         (heights / heights.max()).tolist(),
-        [((tick - low) / (high - low), f"{tick + 0:.6g}") for tick in _ticks(low, high)],
+        [((tick - low) / (high - low), f"{tick + 0:.6g}") for tick in round_ticks(low, high)],
         [((value - low) / (high - low), name, value) for name, value in thresholds.items()],
         values.size,
     )
 
 
-def _ticks(low: float, high: float) -> list[float]:
+def round_ticks(low: float, high: float) -> list[float]:
     least = (high - low) / _MOST_STEPS
     if not 0 < least < math.inf:
         return []

@@ -24,6 +24,11 @@ class Overview(NamedTuple):
     stored: Array
     storage: Storage
     grid: Grid
+    whole_grid: Grid
+
+    def in_whole(self, row: int, column: int) -> tuple[int, int]:
+        """Where one of its pixels was taken from."""
+        return row * _step(self.whole_grid), column * _step(self.whole_grid)
 
     @property
     def pixels(self) -> "np.ma.MaskedArray[Any, Any]":
@@ -60,7 +65,7 @@ class _EveryNth(Reducer[_Pieces]):
         for top, left, piece in pieces:
             pixels[:, top : top + piece.shape[1], left : left + piece.shape[2]] = piece
         transform = grid.transform if grid.is_bare else grid.transform @ Affine.scale(step)
-        return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height))
+        return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height), grid)
 
 
 def _step(grid: Grid) -> int:

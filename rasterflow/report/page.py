@@ -12,16 +12,20 @@ from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 
 from rasterflow.api.image import Image
+from rasterflow.api.job import Job
 from rasterflow.errors import GridError
 from rasterflow.graph.fingerprint import digest
 from rasterflow.grid.grid import Grid
 from rasterflow.io.memory.arrays import ArraySource
 from rasterflow.io.stored_numbers import bands_of
 from rasterflow.kernel import cache
+from rasterflow.report.chart import chart_of
+from rasterflow.report.examples import chosen_places, examples_at
 from rasterflow.report.gather import Subjects
 from rasterflow.report.histogram import histogram_of
 from rasterflow.report.overview import Overview
-from rasterflow.report.pictures import picture_of, stencil_of, viridis
+from rasterflow.report.pictures import classes_picture, picture_of, stencil_of, viridis
+from rasterflow.report.years import Year, year_colours
 
 _OVERLAY = (255, 40, 40)
 _OPTIONS: dict[str, Any] = {"autoescape": True, "undefined": StrictUndefined, "trim_blocks": True}
@@ -32,21 +36,24 @@ def render(
     recipe: Any,
     subjects: Subjects,
     gathered: Mapping[str, Any],
-    threads: int,
+    job: Job,
 ) -> str:
     change, score = gathered.get("change overview"), gathered.get("score overview")
+    dates, years = gathered.get("dates overview"), gathered.get("dates by year")
     images = {name: gathered[f"image {name}"] for name in subjects.images}
     if len(images) == 2 and {"before", "after"} <= recipe.inputs.keys():
         images = dict(zip(("before", "after"), images.values(), strict=True))
-    frame = next((each.grid for each in (change, score, *images.values()) if each), None)
+    frame = next((each.grid for each in (change, score, dates, *images.values()) if each), None)
     placed = {name: _on(frame, overview) for name, overview in images.items() if frame}
     thresholds = {name: gathered[f"threshold {name}"] for name in subjects.thresholds}
     marks = {name: value for name, value in thresholds.items() if isinstance(value, int | float)}
-    with ThreadPoolExecutor(threads, "rasterflow") as pool:
+    with ThreadPoolExecutor(job.settings.resources.threads, "rasterflow") as pool:
         pictures = {n: pool.submit(picture_of, p) for n, p in placed.items() if p is not None}
         score_picture = score and pool.submit(picture_of, score.pixels, viridis())
         histogram = score and pool.submit(histogram_of, score.pixels.compressed(), marks)
         overlay = change and pool.submit(stencil_of, change.pixels[0].filled(0), _OVERLAY)
+    places = chosen_places(change, dates, score) if subjects.curves else []
+    examples = examples_at(places, subjects.curves, job) if places else []
     values = summary["values"]
     tables = {
         n: v for n, v in values.items() if isinstance(v, list) and v and isinstance(v[0], dict)
@@ -61,9 +68,22 @@ def render(
         overlay=overlay and overlay.result(),
         score=score_picture and score_picture.result(),
         histogram=histogram and histogram.result(),
+        by_year=_by_year(dates, years) if dates and years else None,
+        charts=list(filter(None, map(chart_of, examples))),
+        charted_band=examples and subjects.curves["observed"].scenes[0].image().names[0],
         numbers={name: value for name, value in values.items() if name not in tables},
         tables=tables,
     )
+
+
+def _by_year(dates: Overview, years: list[Year]) -> dict[str, object]:
+    colours = year_colours(len(years), viridis())
+    classes = np.floor(dates.pixels[0].astype(float).filled(0)) - years[0].number
+    return {
+        "map": classes_picture(classes, colours),
+        "rows": [(year, bytes(colour).hex()) for year, colour in zip(years, colours, strict=True)],
+        "most": max(year.pixels for year in years),
+    }
 
 
 class _BesideKernels(BytecodeCache):

@@ -47,6 +47,14 @@ def stencil_of(is_painted: Array, colour: tuple[int, int, int]) -> str:
     return _url(image, "png", transparency=0, compress_level=1)
 
 
+def classes_picture(classes: Array, colours: Array) -> str:
+    """Each pixel in the colour of its number. One that has none of them is transparent."""
+    codes = np.where((classes >= 0) & (classes < len(colours)), classes, len(colours))
+    image = Image.fromarray(codes.astype(np.uint8))
+    image.putpalette([*colours.ravel().tolist(), 0, 0, 0])
+    return _url(image, "png", transparency=len(colours), compress_level=1)
+
+
 def viridis() -> Array:
     """Importing matplotlib for it would take longer than all the pictures."""
     stops = np.frombuffer(bytes.fromhex(_VIRIDIS_STOPS), np.uint8).reshape(-1, 3)
