@@ -11,6 +11,7 @@ from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.names import spellings
 from rasterflow.graph.registry import OPERATORS, Operator, check_allowed
+from rasterflow.language.parser import Def
 from rasterflow.language.pasted import how_to_retype
 from rasterflow.limits import ITEM, charge
 
@@ -84,6 +85,8 @@ class Scope:
     sight: str = ""
     """What the text can see, if that needs saying when a name is not found."""
     operators: Mapping[str, Operator] = field(default_factory=lambda: OPERATORS)
+    on_shared_call: Callable[[Def, "Scope"], object] | None = None
+    """Is told of each call of a shared def, with the scope that its body sees."""
 
     @classmethod
     def of(cls, inputs: Mapping[str, object]) -> "Scope":

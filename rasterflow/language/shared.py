@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from rasterflow.errors import RasterflowError
 from rasterflow.graph.registry import OPERATORS, Operator
@@ -42,6 +41,10 @@ class DefBlock:
     def check_names(self, outer: Scope) -> None:
         for each in self.own.values():
             _SharedFunction(self, each, outer).check_names()
+
+    def names_within(self, name: str, outer: Scope) -> Scope:
+        """What the body of one of its own defs can name."""
+        return _SharedFunction(self, self.own[name], outer).names_within()
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +89,25 @@ class _SharedFunction:
             values |= {n: v.value if isinstance(v, StandIn) else v for n, v in given.items()}
             stand_ins = {name for name, value in given.items() if isinstance(value, StandIn)}
             omitted = scope.omitted.difference(values) | stand_ins
-            return evaluate(self.written.body, replace(scope.with_values(values), omitted=omitted))
+            scope = replace(scope.with_values(values), omitted=omitted)
+            if scope.on_shared_call:
+                scope.on_shared_call(self.written, scope)
+            return evaluate(self.written.body, scope)
         except RasterflowError as error:
             self._blame(error)
             raise
 
     def check_names(self) -> None:
-        scope = self._scope()
-        arguments: dict[str, Any] = dict.fromkeys(self.written.parameters)
         try:
             for default in self.written.defaults.values():
-                check_names(default, scope)
-            check_names(self.written.body, scope.with_values(arguments))
+                check_names(default, self._scope())
+            check_names(self.written.body, self.names_within())
         except RasterflowError as error:
             self._blame(error)
             raise
+
+    def names_within(self) -> Scope:
+        return self._scope().with_values(dict.fromkeys(self.written.parameters))
 
     def _scope(self) -> Scope:
         charge(ITEM * len(self.block.value_names) // 16)

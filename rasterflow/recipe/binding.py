@@ -26,6 +26,8 @@ class Binding(NamedTuple):
     values: dict[str, object]
     """Those, and every step. One that needs an optional value that was not given is Absent."""
     cautions: list[Caution]
+    outputs: dict[str, object]
+    """The recipe's own, Absent or not, and those that it gains from the defs that it calls."""
 
 
 def bind(
@@ -35,24 +37,40 @@ def bind(
 ) -> Binding:
     arguments = _arguments(recipe, given, open_input)
     cautions: list[Caution] = []
-    functions = {alias: _as_function(used, cautions) for alias, used in recipe.uses.items()}
+    gained: dict[str, object] = {}
+    functions = {name: _as_function(used, cautions, gained) for name, used in recipe.uses.items()}
     values = dict(arguments)
-    declared = Scope(arguments, functions, operators=recipe.defs.operators)
+    first_calls: dict[int, Scope] = {}
+    declared = Scope(
+        arguments,
+        functions,
+        operators=recipe.defs.operators,
+        on_shared_call=lambda written, scope: first_calls.setdefault(id(written), scope),
+    )
     for name, script in recipe.steps.items():
         if isinstance(values.get(name, Absent(name)), Absent):
             with recipe.blaming("steps", name):
                 values[name] = _step(recipe, script, values, declared)
                 if name in arguments:  # shared defs see a stand-in as the steps below it do
                     declared = declared.with_values({name: values[name]})
-    # In a warning given() asks about the user's values, not about steps that stand in for them.
-    omitted = frozenset(name for name, value in arguments.items() if isinstance(value, Absent))
+    # In a warning given() asks about the user's values, not about defaults or steps that stand in.
+    omitted = frozenset(name for name in arguments if given.get(name) is None)
     declared = replace(declared, omitted=omitted)
     for number, (script, message) in enumerate(recipe.warnings):
         with recipe.blaming("warnings", number):
-            condition = _step(recipe, script, values, declared)
-            if not isinstance(condition, Absent) and condition is not False:
-                cautions.append(Caution(_scene_wide(condition), message))
-    return Binding(arguments, values, cautions)
+            cautions += _cautions(_step(recipe, script, values, declared), message)
+    for remark in recipe.remarks:
+        written = remark.file.defs.own[remark.called]
+        if scope := first_calls.get(id(written)):
+            scope = replace(scope, omitted=scope.omitted | omitted.difference(written.parameters))
+            with remark.file.blaming("when_called", remark.called):
+                value = _evaluated(remark.script, scope)
+                if remark.output is None:
+                    cautions += _cautions(value, remark.message)
+                elif value is not None and not isinstance(value, Absent):
+                    gained[remark.output] = _scene_wide(value, remark.output)
+    own = {name: values[name] for name in recipe.outputs}
+    return Binding(arguments, values, cautions, own | gained | own)
 
 
 def _arguments(
@@ -85,22 +103,33 @@ def _step(
 ) -> object:
     """`declared` holds the inputs and parameters alone, as shared defs see no other step."""
     scope = replace(declared, values=values, shared=recipe.defs.functions(declared))
+    return _evaluated(script, scope)
+
+
+def _evaluated(script: Script, scope: Scope) -> object:
     try:
         return as_result(as_stack(evaluate(script, scope)))
     except AbsentValueError as error:
         return error.absent
 
 
-def _scene_wide(condition: object) -> Bands:
-    bands = Bands.of(condition)
+def _cautions(condition: object, message: str) -> list[Caution]:
+    is_ruled_out = isinstance(condition, Absent) or condition is False
+    return [] if is_ruled_out else [Caution(_scene_wide(condition, "when"), message)]
+
+
+def _scene_wide(value: object, name: str) -> Bands:
+    bands = Bands.of(value)
     if bands.is_spatial or len(bands) > 1:
         raise RecipeError(
-            "`when` must be one value for the scene.", "Use a statistic, such as mean()."
+            f"`{name}` must be one value for the scene.", "Use a statistic, such as mean()."
         )
     return bands
 
 
-def _as_function(recipe: Definition, cautions: list[Caution]) -> Callable[..., Record]:
+def _as_function(
+    recipe: Definition, cautions: list[Caution], gained: dict[str, object]
+) -> Callable[..., Record]:
     def call(*args: object, **given: object) -> Record:
         if args:
             usage = ", ".join(f"{name}=…" for name in recipe.inputs)
@@ -109,6 +138,9 @@ def _as_function(recipe: Definition, cautions: list[Caution]) -> Callable[..., R
             )
         binding = bind(recipe, given)
         cautions.extend(binding.cautions)
-        return Record(f"The recipe {recipe.name}", {n: binding.values[n] for n in recipe.outputs})
+        for name, value in binding.outputs.items():
+            if name not in recipe.outputs:
+                gained.setdefault(name, value)
+        return Record(f"The recipe {recipe.name}", binding.outputs)
 
     return call

@@ -104,7 +104,7 @@ class BoundRecipe:
             if not isinstance(value, Absent)
         }
         self._origin = Origin(describe_recipe(definition), arguments, limits)
-        results = ((name, self._binding.values[name]) for name in definition.outputs)
+        results = self._binding.outputs.items()
         self._results = {name: value for name, value in results if not isinstance(value, Absent)}
         self._versions = watch(list(self._results.values()))
 

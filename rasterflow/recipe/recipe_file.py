@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from rasterflow.errors import LimitError, RasterflowError, RecipeError
+from rasterflow.errors import LimitError, RasterflowError, RecipeError, suggest
 from rasterflow.graph.registry import BUILT_INS, OPERATORS
-from rasterflow.language.parser import Def, parse_defs
+from rasterflow.language.parser import Def, Script, parse, parse_defs
 from rasterflow.language.shared import DefBlock
 from rasterflow.limits import ITEM, charge
 from rasterflow.recipe.declarations import Input, Parameter
@@ -16,6 +16,16 @@ from rasterflow.recipe.library import is_shipped, is_shipped_text
 from rasterflow.recipe.schema import check_shape
 
 MOST_NESTED_FILES = 16
+
+
+class Remark(NamedTuple):
+    """An output or a warning that a recipe gains by calling a def."""
+
+    file: "RecipeFile"
+    called: str
+    script: Script
+    output: str | None
+    message: str = ""
 
 
 class RecipeFile:
@@ -53,6 +63,12 @@ class RecipeFile:
         is_ours = is_shipped(path) if path else is_shipped_text(self.name, self.text)
         operators = BUILT_INS if is_ours else OPERATORS  # no plug-in changes a shipped method
         self.defs = DefBlock(self._own_defs(), included_defs, value_names, self.place_of, operators)
+        included = (remark for each in self.include.values() for remark in each.remarks)
+        self.remarks: list[Remark] = list(dict.fromkeys(included))
+        """With those of the libraries that it includes."""
+        for called, entry in data.get("when_called", {}).items():
+            with self.blaming("when_called", called):
+                self.remarks += self._own_remarks(called, entry)
 
     @contextmanager
     def blaming(self, section: str, key: str | int) -> Iterator[None]:
@@ -86,6 +102,15 @@ class RecipeFile:
         first_line = self.document.block_starts.get(("defs",), 1)
         with self.blaming("defs", 0):
             return parse_defs(self.document.data["defs"], first_line)
+
+    def _own_remarks(self, called: str, entry: dict[str, Any]) -> Iterator[Remark]:
+        if called not in self.defs.own:
+            fix = suggest(called, self.defs.own, "Name one that is under this file's `defs`.")
+            raise RecipeError(f"This file has no def `{called}`.", fix)
+        for name, text in entry.get("outputs", {}).items():
+            yield Remark(self, called, parse(text), name)
+        for warning in entry.get("warnings", []):
+            yield Remark(self, called, parse(warning["when"]), None, warning["message"].strip())
 
     def _gain_values(self, library: "Library") -> None:
         offered: dict[str, Input | Parameter] = {**library.inputs, **library.parameters}

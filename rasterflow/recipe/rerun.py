@@ -47,10 +47,10 @@ def read_summary(path: Path, given: Mapping[str, object], *, allow_urls: bool) -
             )
         with metered(DEFAULT_LIMITS):
             recipe = _recipe(summary, path)
-        values: dict[str, object] = {
+        values: dict[str, object] = {  # a default stays one, as a warning may ask if it was given
             name: value
             for name, value in summary["parameters"].items()
-            if name in recipe.parameters
+            if name in recipe.parameters and repr(value) != repr(recipe.parameters[name].default)
         }
         for name, described in summary["inputs"].items():
             if name not in given:

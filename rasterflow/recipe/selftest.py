@@ -31,7 +31,12 @@ def check_defs(file: RecipeFile, checked: set[RecipeFile] | None = None) -> None
         if library not in checked:
             checked.add(library)
             check_defs(library, checked)
-    file.defs.check_names(_declared_names(file))
+    declared = _declared_names(file)
+    file.defs.check_names(declared)
+    for remark in file.remarks:
+        if remark.file is file:
+            with file.blaming("when_called", remark.called):
+                check_names(remark.script, file.defs.names_within(remark.called, declared))
 
 
 def check_steps(recipe: Definition) -> None:

@@ -246,3 +246,42 @@ def test_a_shipped_library_is_valid_and_hides_no_operator_or_recipe(cli, name):
     assert defined
     assert all(cli("operators", each.strip(".,")).code == 2 for each in defined.split())
     assert not (SHIPPED / f"{name}.yaml").exists()
+
+
+REMARKS = {
+    "doubled": {
+        "outputs": {"total": "gain * sum(x)", "unknown": "nodata"},
+        "warnings": [{"when": "sum(x) > 10 && !given(gain)", "message": "Too bright."}],
+    }
+}
+
+
+def test_a_recipe_gains_outputs_and_warnings_from_its_first_call_of_a_def():
+    library("lib", "def doubled(x) = 2 * x", parameters=GAIN, when_called=REMARKS)
+    path = recipe({"one": "sum(doubled(a + 1))", "two": "sum(doubled(a))"}, include=["lib"])
+    run = rf.Recipe.load(path)
+    summary = run.bind(a="a.tif").write("out", report=False)
+    assert summary["values"] == {"one": 24, "two": 18, "total": 2 * 12}
+    assert summary["notices"] == ["Too bright."]
+    assert run.bind(a="a.tif", gain=2).write("given", report=False)["notices"] == []
+    user = recipe({"one": "inner(a=a).two"}, name="user", uses={"inner": "r"})
+    assert computed(user) == {"one": 18, "total": 24}
+
+
+def test_it_gains_nothing_without_a_call_and_keeps_an_output_of_its_own():
+    library("lib", "def doubled(x) = 2 * x", parameters=GAIN, when_called=REMARKS)
+    assert computed(recipe({"one": "sum(a)"}, include=["lib"])) == {"one": 9}
+    assert computed(recipe({"total": "sum(doubled(a)) + 1"}, include=["lib"])) == {"total": 19}
+
+
+@pytest.mark.parametrize(
+    ("remarks", "words"),
+    [
+        ({"dubled": {}}, "no def `dubled`"),
+        ({"doubled": {"outputs": {"total": "sum(y)"}}}, "`y` is not defined"),
+        ({"doubled": {"steps": {}}}, "unknown key"),
+    ],
+)
+def test_faults_under_when_called_are_found_by_check(cli, remarks, words):
+    path = library("lib", "def doubled(x) = 2 * x", when_called=remarks)
+    assert words in refusal(cli, "check", path)
