@@ -15,6 +15,8 @@ CONTENTS = {
         "radiometry.indices": "Spectral indices",
         "radiometry.reflectance": "Stored numbers to reflectance",
         "radiometry.clouds": "Clouds and shadows",
+        "radiometry.qa_bands": "QA bands",
+        "radiometry.cloud_signs": "Signs of cloud",
         "radiometry.haze": "Haze",
         "radiometry.normalize": "Stretching and matching",
         "radiometry.pansharpen": "Pan-sharpening",

@@ -49,6 +49,7 @@ from rasterflow.graph.registry.arguments import Check
 from rasterflow.graph.series import per_scene, series
 from rasterflow.graph.storage import Array, Storage
 from rasterflow.graph.table import LazyTable, Table
+from rasterflow.graph.thinning import Overview, overview_of
 from rasterflow.graph.types import (
     DOUBLE,
     SINGLE,
@@ -78,6 +79,7 @@ __all__ = [  # noqa: RUF022
     "SeriesOp", "series", "per_scene", "matched_bands", "paired_scenes",
     "scene_of", "scenes_reaching",
     "TileOp", "tiled", "ReduceOp", "Reducer", "Tile", "reduce", "scene_value",
+    "overview_of", "Overview",
     "WarpOp", "Resampling", "warp", "RegionOp", "Workspace", "region",
     # Grids
     "Grid", "grid_of", "from_grid", "on_union_grid", "raster_inputs",
@@ -117,6 +119,7 @@ _PUBLIC_MEMBERS: dict[type, str] = {
     ReduceOp: "()",
     Reducer: "needs_tile accumulate merge finish",
     Tile: "bands rect grid",
+    Overview: "pixels grid",
     WarpOp: "() method",
     RegionOp: "()",
     Workspace: "grid bands out zeros",

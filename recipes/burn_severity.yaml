@@ -4,7 +4,7 @@ title: Burn severity (dNBR)
 description: >
   Maps a fire by the fall in the normalised burn ratio, and grades it by the usual thresholds of
   Key and Benson, which are a starting point until they are calibrated in the field. It needs
-  reflectance with `nir` and `swir2` bands, and takes clouds, new water and harvests for burns.
+  reflectance with `nir` and `swir2` bands, and takes unmasked cloud, new water and harvests for burns.
 references: ["Key and Benson (2006), Landscape Assessment, in FIREMON, RMRS-GTR-164-CD"]
 include: [preparation]
 inputs:
@@ -18,8 +18,8 @@ steps:
   first: "given(metadata_before) ? reflectance(before, metadata=metadata_before) : before"
   second: "given(metadata_after) ? reflectance(after, metadata=metadata_after) : after"
   earlier: nbr(first)
-  later: registered(nbr(second), to=first, like=second)
-  dnbr: rename(earlier - later, "dnbr")
+  later: aligned(nbr(second), first, second)
+  dnbr: rename(in_sight(earlier - later, first, second), "dnbr")
   change: change_map(dnbr >= threshold)
   # 0 unburnt, 1 low, 2 moderate to low, 3 moderate to high, 4 high
   severity: rename(change * (1 + (dnbr >= 0.27) + (dnbr >= 0.44) + (dnbr >= 0.66)), "severity")

@@ -7,6 +7,7 @@ description: >
   different covers hides change within it.
 references:
   - Tarantino et al. 2016, on cross correlation analysis of semi-natural grasslands
+include: [cloud_masking]
 inputs:
   landcover: {type: image, doc: "The earlier map of classes: a raster, or polygons as map.gpkg#field."}
   image: {type: image, doc: The later image.}
@@ -27,11 +28,13 @@ parameters:
     doc: Change is a Z above this. It is chosen from the scene if it is not given.
 steps:
   classes: "given(target) ? remap(landcover, [target], [1]) : landcover"
-  complete: mask_like(image, image)
+  bands: without_qa(image)
+  mapped: mask_like(bands, bands, classes)
+  complete: "studied(is_screened(image) ? hidden_by(mapped, obscured(image)) : mapped)"
   z: magnitude(zscore(complete, by=classes))
   # Z is rounded, so a threshold exactly on a Z that never varies could mark every pixel.
   threshold: mean(z) + max(deviations * std(z), 1e-5)
-  change: z > threshold
+  change: change_map(z > threshold)
 outputs: [z, threshold, change]
 warnings:
   - when: count(z) == 0

@@ -17,7 +17,7 @@ inputs:
 parameters:
   coregister: {type: boolean, default: true, doc: Register the later image to the earlier.}
   max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
-  cloud_mask: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  cloud_mask: {type: boolean, default: false, doc: "Mask clouds and their shadows by brightness, as well as by `clouds`."}
   ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
   deviations: {type: number, default: 3, min: 0, doc: The automatic threshold in standard deviations of the difference.}
   threshold:
@@ -26,18 +26,19 @@ parameters:
     min: 0
     doc: Change is a contrast above this, in the earlier image's units.
 steps:
-  pair: |
-    def pan(x) = orthorectified(panchromatic(calibrated(x)))
-    [pan(before), pan(after)]
+  pair: "[compared_band(before), compared_band(after)]"
   earlier: "given(base) ? coregister(pair[0], to=base) : pair[0]"
   later: registered(pair[1], to=earlier)
   pan_before: earlier
   pan_after: later
   steep: "given(dem) && max_slope < 90 ? unmask(relief_mask(dem, max_slope=max_slope), false) : false"
   hidden: |
-    def obscured(x) = cloud_mask(x) || shadow_mask(x)
-    cloud_mask ? obscured(earlier) || obscured(later) : false
-  old: update_mask(mask_like(earlier, later), !(steep || hidden))
+    def cloud_or_shadow(x) = cloud_mask(x) || shadow_mask(x)
+    cloud_mask ? cloud_or_shadow(earlier) || cloud_or_shadow(later) : false
+  seen: |
+    in_sight_as_registered(mask_like(earlier, later), orthorectified(before), orthorectified(after),
+                           to=earlier, like=pair[1])
+  old: update_mask(seen, !(steep || hidden))
   matched: normalize(mask_like(later, old), to=old)
   difference: '(ring ? normalize(matched, to=old, method="ring") : matched) - old'
   contrast: abs(difference)

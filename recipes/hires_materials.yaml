@@ -27,7 +27,7 @@ inputs:
 parameters:
   coregister: {type: boolean, default: true, doc: Register the later images to the earlier.}
   max_slope: {type: number, default: 15, min: 0, max: 90, doc: "With a dem, ground steeper than this many degrees is masked. 90 masks none."}
-  cloud_mask: {type: boolean, default: false, doc: Mask clouds and their shadows at both dates.}
+  cloud_mask: {type: boolean, default: false, doc: "Mask clouds and their shadows by brightness, as well as by `clouds`."}
   ring: {type: boolean, default: true, doc: Match the brightness round each pixel as well as over the scene.}
   deviations:
     type: number
@@ -58,14 +58,13 @@ parameters:
 defs: |
   def or_nodata(x) = given(x) ? x : nodata
 steps:
-  # The earlier pan, the later pan, and the later bands.
-  images: |
-    def pan(x) = orthorectified(panchromatic(calibrated(x)))
-    [pan(before), pan(after), orthorectified(calibrated(given(multispectral) ? multispectral : after))]
-  pan: images[1]
-  bands: images[2:]
+  pan: compared_band(after)
+  bands: "orthorectified(calibrated(without_qa(given(multispectral) ? multispectral : after)))"
   found: |
-    areas(before=images[0], after=pan, base=or_nodata(base), dem=or_nodata(dem),
+    areas(before=before, after=after, base=or_nodata(base), dem=or_nodata(dem),
+          band=or_nodata(band), reflectance=reflectance, orthorectify=orthorectify,
+          height_offset=or_nodata(height_offset), area=or_nodata(area),
+          clouds=clouds == "qa" ? nodata : clouds,
           coregister=coregister, max_slope=max_slope, cloud_mask=cloud_mask, ring=ring,
           deviations=deviations, threshold=or_nodata(threshold))
   earlier: found.pan_before
@@ -84,10 +83,11 @@ steps:
     classify(spectra, sought, background=background, pairs=pairs, within=candidates,
              spread=spread, max_deviations=max_deviations)
   shaped: |
-    shape_filter(classified, min_size=min_size, max_size=or_nodata(max_size), max_thinness=max_thinness)
+    shape_filter(classified, min_size=min_size, max_size=or_nodata(max_size), max_thinness=max_thinness,
+                 min_area=given(min_area) && min_area > 0 ? min_area : nodata)
   materials: "given(max_distance) ? proximity_filter(shaped, max_distance=max_distance) : shaped"
   objects: object_table(materials)
-  change: change_map(materials > 0)
+  change: materials > 0
 outputs: [contrast, threshold, pairs, materials, objects, change]
 warnings:
   - when: given(library) and given(training)

@@ -24,10 +24,10 @@ defs: |
   def index(x) = normalized_difference(x[0], x[1])
 steps:
   earlier: two_bands(before)
-  later: two_bands(after)
-  aligned: registered(later, to=earlier)  # for the report
-  old: prepared_before(earlier, later)
-  new: normalized(prepared_after(earlier, later), to=old)
+  later: registered(two_bands(after), to=earlier)
+  # The other bands are read only to find clouds, so a product needs no files for them.
+  old: in_sight_as_registered(mask_like(earlier, earlier, later), before, after, to=earlier, like=two_bands(after))
+  new: normalized(mask_like(later, old), to=old)
   difference: index(new) - index(old)
   threshold: otsu(abs(difference))
   low: -threshold
@@ -38,7 +38,7 @@ warnings:
     message: >
       The two sides of the automatic threshold barely differ, so the map may show only noise.
       Look at the difference, and give threshold=….
-report: {images: [earlier, aligned], score: difference, thresholds: [low, threshold]}
+report: {images: [earlier, later], score: difference, thresholds: [low, threshold]}
 tests:
   - name: loss and gain are change, and shade is not
     inputs:

@@ -24,18 +24,19 @@ parameters:
     doc: Change is a disagreement above this.
   coregister: {type: boolean, default: false, doc: Register the later map to the earlier first. Both must be rasters.}
 steps:
-  later: registered(after, to=before, method="nearest")
-  differs: before != later
+  later: aligned(without_qa(after), before, after, method="nearest")
+  earlier: in_sight(without_qa(before), before, after)
+  differs: earlier != later
   disagreement: differs * focal_mean(differs, window=window)
   change: change_map(disagreement > threshold)
   new_class: update_mask(later, change)
-  transitions: crosstab(before, later)
+  transitions: crosstab(earlier, later)
 outputs:
   disagreement: {doc: "Where the maps differ, the share of the window that differs; elsewhere 0."}
   threshold:
   change:
   new_class:
-  transitions: {doc: "Of every pixel, slivers included."}
+  transitions: {doc: "Of every pixel, slivers and small patches included."}
 warnings:
   - when: mean(differs) > 0.9
     message: >

@@ -3,7 +3,7 @@ name: water_change
 title: Water gained and lost
 description: >
   Maps open water at each date by a water index, and marks where it has come or gone. It needs
-  reflectance with `green` and `swir1` bands, or `nir` for NDWI. Snow, clouds and deep shadow can
+  reflectance with `green` and `swir1` bands, or `nir` for NDWI. Snow, unmasked cloud and deep shadow can
   pass for water, and water under plants is missed.
 references:
   - Xu (2006), Modification of normalised difference water index, Int. J. Remote Sensing 27(14)
@@ -28,12 +28,16 @@ defs: |
 steps:
   first: "given(metadata_before) ? reflectance(before, metadata=metadata_before) : before"
   second: "given(metadata_after) ? reflectance(after, metadata=metadata_after) : after"
-  index_before: water_index(first)
-  index_after: registered(water_index(second), to=first, like=second)
-  difference: index_after - index_before
-  gained: index_before <= threshold < index_after and difference >= margin
-  lost: index_after <= threshold < index_before and difference <= -margin
-  change: change_map(gained or lost)
+  earlier: water_index(first)
+  later: aligned(water_index(second), first, second)
+  difference: in_sight(later - earlier, first, second)
+  index_before: in_sight(earlier, first, second)
+  index_after: in_sight(later, first, second)
+  wetter: index_before <= threshold < index_after and difference >= margin
+  drier: index_after <= threshold < index_before and difference <= -margin
+  change: change_map(wetter or drier)
+  gained: wetter and change
+  lost: drier and change
   sign: rename(gained - lost, "sign")
   gained_hectares: hectares(gained)
   lost_hectares: hectares(lost)

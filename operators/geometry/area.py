@@ -23,6 +23,7 @@ from rasterflow.extend import (
     grid_of,
     notice,
     operator,
+    raster_inputs,
     reduce,
     scene_value,
 )
@@ -78,6 +79,22 @@ def required_pixel_area(x: Bands, user: str) -> Node:
     """As `pixel_area`, but with no CRS it is an error that names the `user`."""
     one = Bands.of(scene_value(_one_or_refused, grid_of(*x.nodes), user, gives=STATISTIC))
     return (one * from_grid("pixel_area", _areas, x.nodes, gives=DOUBLE)).nodes[0]
+
+
+@operator()
+def has_crs(x: Bands) -> Bands:
+    """Whether an image is made from a raster that has a CRS, as a constant.
+
+    No pixels are read. Use it to count pixels where `hectares` could not measure them.
+
+    Args:
+        x: The image.
+
+    Example:
+        >>> rf.has_crs(np.zeros((2, 2))).compute()
+        False
+    """
+    return Bands.of(any(grid.crs for grid, _ in raster_inputs(x)))
 
 
 @operator()

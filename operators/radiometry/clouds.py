@@ -18,13 +18,14 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.algebra.across_bands import band_max, band_min
-from rasterflow.operators.algebra.masks import update_mask
+from rasterflow.operators.algebra.masks import mask_like, update_mask
 from rasterflow.operators.filters.focal import focal_max, focal_mean, focal_std
 from rasterflow.operators.filters.window_sums import Width
+from rasterflow.operators.radiometry.qa_bands import flag_bands
 from rasterflow.operators.radiometry.qa_layouts import LAYOUTS, Quality
 from rasterflow.operators.radiometry.reflectance import reflectance
 from rasterflow.operators.statistics.quantiles import median
-from rasterflow.operators.support.band_metadata import is_reflective
+from rasterflow.operators.support.band_metadata import is_radar, is_reflective
 
 Method = Literal[
     "qa",
@@ -43,11 +44,10 @@ _CLOUD_REFLECTANCE = 0.2
 _CLOUD_OVER_MEDIAN = 2.0
 _SHADOW_OVER_MEDIAN = 0.6
 _MOST_MEDIAN_REFLECTANCE = 1.5
-_RADAR_UNITS = ("power", "amplitude", "decibels", "uncalibrated amplitude")
 
 
 @operator()
-def mask_clouds(x: Bands, *, buffer: Buffer = 2) -> Bands:
+def mask_clouds(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -> Bands:
     """`x` without its cloud, cirrus and cloud shadow, and a buffer around them.
 
     It reads the quality (QA) band of a Landsat, Sentinel-2, HLS or PlanetScope product or STAC
@@ -59,6 +59,7 @@ def mask_clouds(x: Bands, *, buffer: Buffer = 2) -> Bands:
 
     Args:
         x: A sensor product or a STAC item, or any other image.
+        method: How to find them, as for `cloud_mask`. `qa` insists on the QA band.
         buffer: How far to grow what is masked, in pixels of the QA band: 20 m each for Sentinel-2,
             and 30 m for Landsat. The edges of clouds are rarely flagged. From 0 to 500.
 
@@ -67,19 +68,40 @@ def mask_clouds(x: Bands, *, buffer: Buffer = 2) -> Bands:
         >>> rf.mask_clouds(x, buffer=1).count().compute()
         4
     """
-    if all(band.facts.get("unit") in _RADAR_UNITS for band in x.bands):
-        return x
-    if quality := _quality(x, None, None):
+    return x if is_radar(x) else update_mask(x, ~obscured_mask(x, method=method, buffer=buffer))
+
+
+@operator()
+def obscured_mask(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -> Bands:
+    """A mask that is true where `mask_clouds` hides the ground: cloud, cirrus, shadow and a buffer.
+
+    It is masked on a QA band's fill, and false everywhere for radar.
+
+    Args:
+        x: A sensor product or a STAC item, or any other image.
+        method: How to find them, as for `cloud_mask`.
+        buffer: How far to grow the mask, as for `mask_clouds`.
+
+    Example:
+        >>> scl = rf.open(np.array([[4, 4, 4, 9]]), bands=["scl"])
+        >>> rf.obscured_mask(scl, buffer=1).read().tolist()
+        [[[False, False, True, True]]]
+    """
+    if is_radar(x):
+        return mask_like(Bands.of(False), x[0]).named(["obscured"])
+    if quality := _quality(x, method, None):
         layout = quality.layout
         spoilt = quality.flagged(*layout.cloud, *layout.cirrus, *layout.shadow)
         ungrown = quality.flagged(*layout.cloud, *layout.margin)
     else:
-        notice(
-            "mask_clouds() has no QA band here, so it judges by brightness: it misses thin cloud, "
-            "and masks snow and dark water. Give it a product or a STAC item to use that."
-        )
+        if method is None:
+            notice(
+                "mask_clouds() has no QA band here, so it judges by brightness: it misses thin "
+                "cloud, and masks snow and dark water. Give it a product or a STAC item to use "
+                "that."
+            )
         spoilt = ungrown = cloud_mask(x, method="brightness") | shadow_mask(x, method="brightness")
-    return update_mask(x, ~(focal_max(spoilt, window=2 * buffer + 1) | ungrown))
+    return (focal_max(spoilt, window=2 * buffer + 1) | ungrown).named(["obscured"])
 
 
 @operator()
@@ -192,7 +214,7 @@ def _quality(x: Bands, method: Method | None, brightness: Bands | None) -> Quali
         return None
     if brightness is not None:
         raise ArgumentError(f'method="{method}" does not take `brightness`.', "Leave one out.")
-    qa = [band for band in x.bands + x.aside if "qa" in band.facts]
+    qa = flag_bands(x)
     name = qa[0].facts["qa"] if qa and method in (None, "qa") else method
     if name is None:
         if any(band.facts.get("has_qa") for band in x.bands):

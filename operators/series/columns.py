@@ -1,19 +1,17 @@
 """A collection band by band, for methods that give its bands different parts to play."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rasterflow.extend import Band, Collection, Node, matched_bands, paired_scenes
+from rasterflow.extend import Collection, Node, matched_bands, paired_scenes
 from rasterflow.operators.series.compositing import images_of
+from rasterflow.operators.support.band_metadata import is_qa
 from rasterflow.operators.support.checks import one_band
 
 Nodes = tuple[Node, ...]
 """One for each scene."""
 PerScene = Callable | Collection | str  # type: ignore[type-arg]
 """A band for each scene: a function of the scene, another collection, or the band's name."""
-
-_QA_NAME = re.compile(r"(^|[\W_])(b?qa\d*|qc|c?fmask|scl|udm2?)($|[\W_])", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -22,10 +20,6 @@ class Column(NamedTuple):
     name: str | None
     nodes: Nodes
     is_qa: bool
-
-
-def is_qa(band: Band) -> bool:
-    return "qa" in band.facts or bool(_QA_NAME.search(band.name or ""))
 
 
 def columns_of(scenes: Collection) -> list[Column]:

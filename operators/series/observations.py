@@ -7,8 +7,7 @@ from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.radiometry import indices
 from rasterflow.operators.radiometry.qa_layouts import LAYOUTS, Quality
 from rasterflow.operators.radiometry.reflectance import reflectance
-from rasterflow.operators.series.columns import is_qa
-from rasterflow.operators.support.band_metadata import is_reflective, wants_converting
+from rasterflow.operators.support.band_metadata import is_qa, is_reflective, wants_converting
 
 _INDICES = {
     name: getattr(indices, name)

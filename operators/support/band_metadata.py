@@ -1,8 +1,10 @@
 """What an input says of its bands: their calibration, and the names of their classes."""
 
+import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
-from rasterflow.extend import Band, Bands
+from rasterflow.extend import Band, BandError, Bands
 
 Classes = tuple[tuple[int, str], ...]
 
@@ -10,6 +12,9 @@ STORED_NUMBERS = "stored numbers"
 
 _OF_CODES = ("classes", "qa")
 _CALIBRATIONS = {"reflectance", "overhead_reflectance", "radiance", "uncalibrated"}
+_QA_NAME = re.compile(r"(^|[\W_])(b?qa\d*|qc|c?fmask|scl|udm2?)($|[\W_])", re.IGNORECASE)
+_RADAR_UNITS = ("power", "amplitude", "decibels", "uncalibrated amplitude")
+_POLARISATION = re.compile(r"(^|[\W_])[hv]{2}($|[\W_])", re.IGNORECASE)
 
 
 def classes_of(x: Bands) -> Classes:
@@ -20,6 +25,26 @@ def classes_of(x: Bands) -> Classes:
 def is_reflective(band: Band) -> bool:
     """Whether it is a product's band of reflected sunlight, and not thermal, QA or radar."""
     return not _CALIBRATIONS.isdisjoint(band.facts)
+
+
+def is_qa(band: Band) -> bool:
+    return "qa" in band.facts or bool(_QA_NAME.search(band.name or ""))
+
+
+def is_radar(x: Bands) -> bool:
+    return all(
+        band.facts.get("unit") in _RADAR_UNITS or _POLARISATION.search(band.name or "")
+        for band in x.bands
+    )
+
+
+def band_named(x: Bands, *names: str) -> Bands | None:
+    """The band with the first of these names that the image has, and whose file is there."""
+    for name in names:
+        with suppress(BandError):
+            if "is_missing" not in (found := x[name]).bands[0].facts:
+                return found
+    return None
 
 
 def wants_converting(x: Bands) -> bool:

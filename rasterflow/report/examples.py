@@ -12,10 +12,10 @@ from rasterflow.graph.days import days_of, decimal_year
 from rasterflow.graph.kinds import SeriesOp
 from rasterflow.graph.series import series
 from rasterflow.graph.storage import Array
+from rasterflow.graph.thinning import Overview
 from rasterflow.graph.types import DOUBLE
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
-from rasterflow.report.overview import Overview
 from rasterflow.report.years import is_year
 
 _CHANGED_QUANTILES = (1 / 6, 1 / 2, 5 / 6)

@@ -11,10 +11,10 @@ from rasterflow.api.previews import preview
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection
 from rasterflow.graph.leaves import sources_under
+from rasterflow.graph.thinning import LONGEST_SIDE, overview_of
 from rasterflow.io.picture import shown_bands
 from rasterflow.operators.geometry.area import hectares
 from rasterflow.plan.common_grid import Alignment
-from rasterflow.report.overview import LONGEST_SIDE, overview_of
 from rasterflow.report.tally import tally_of
 from rasterflow.report.years import years_of
 

@@ -15,6 +15,7 @@ from rasterflow.api.image import Image
 from rasterflow.api.job import Job
 from rasterflow.errors import GridError
 from rasterflow.graph.fingerprint import digest
+from rasterflow.graph.thinning import Overview
 from rasterflow.grid.grid import Grid
 from rasterflow.io.memory.arrays import ArraySource
 from rasterflow.io.stored_numbers import bands_of
@@ -23,7 +24,6 @@ from rasterflow.report.chart import chart_of
 from rasterflow.report.examples import chosen_places, examples_at
 from rasterflow.report.gather import Subjects
 from rasterflow.report.histogram import histogram_of
-from rasterflow.report.overview import Overview
 from rasterflow.report.pictures import classes_picture, picture_of, stencil_of, viridis
 from rasterflow.report.years import Year, year_colours
 

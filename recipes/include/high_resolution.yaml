@@ -22,3 +22,6 @@ defs: |
     ? orthorectify(x, dem=given(dem) ? dem : nodata,
                    height_offset=given(height_offset) ? height_offset : nodata)
     : x)
+
+  # The one band of `x` that is compared, calibrated and on the map as the parameters ask.
+  def compared_band(x) = orthorectified(panchromatic(calibrated(without_qa(x))))

@@ -2,7 +2,7 @@ rasterflow: 1
 name: preparation
 title: Preparing a pair of images
 description: What every recipe for two dates does before its own method, and to its map afterwards.
-include: [study_area]
+include: [cloud_masking]
 parameters:
   coregister: {type: boolean, default: false, doc: Register the later image to the earlier first.}
 defs: |
@@ -10,12 +10,43 @@ defs: |
   def registered(x, to, like=nodata, method="cubic") = (
     coregister ? coregister(x, to=to, like=like, method=method) : x)
 
-  # The earlier image, masked wherever any band of either date is.
-  def prepared_before(before, after) = mask_like(studied(before), before, registered(after, to=before))
+  # `x`, which is made from `after`, moved as `after` is when it is registered to `before`.
+  def aligned(x, before, after, method="cubic") = (
+    registered(x, to=cleared(before), like=cleared(after), method=method))
+
+  # As `in_sight`, for a recipe that has registered `like` to `to` itself.
+  def in_sight_as_registered(x, before, after, to, like) = studied(
+    is_screened(after)
+    ? hidden_by(x, obscured(before) || registered(obscured(after), to, like, method="nearest"))
+    : is_screened(before) ? hidden_by(x, obscured(before)) : x)
+
+  # `x`, which is made from the two dates, inside `area` and where cloud hides neither.
+  def in_sight(x, before, after) = (
+    in_sight_as_registered(x, before, after, to=cleared(before), like=cleared(after)))
+
+  # `x` where it is in sight, and where both dates have all their bands.
+  def in_both(x, before, after) = in_sight(
+    mask_like(x, without_qa(before), aligned(without_qa(after), before, after)), before, after)
+
+  # The earlier image with no QA band, inside `area`, and masked wherever either date is hidden.
+  def prepared_before(before, after) = in_both(without_qa(before), before, after)
 
   # The later image, registered, and with that same mask.
-  def prepared_after(before, after) = (
-    mask_like(studied(registered(after, to=before)), before, registered(after, to=before)))
+  def prepared_after(before, after) = in_both(aligned(without_qa(after), before, after), before, after)
 
   # `x` if it has as many bands as `to`, and else the mean of its bands.
   def comparable(x, to) = number_of_bands(x) == number_of_bands(to) ? x : band_mean(x)
+when_called:
+  in_sight_as_registered:
+    warnings:
+      - when: >
+          is_screened(before) && is_screened(after) || has_qa(before) && has_qa(after) ? false
+          : seems_cloudy(studied(cleared(before)), registered(cleared(after), to, like))
+        message: >
+          Cloud is likely, and with no QA band to mask it by, it and its shadow may be marked as
+          change. Give clouds=model, which needs blue, green, red and nir bands, or bind products
+          that have a QA band.
+      - when: given(clouds) && clouds == "qa" && !(has_qa(before) && has_qa(after))
+        message: >
+          clouds=qa masks nothing in an image that has no QA band, as at least one of these has not.
+          Bind the product itself, name a stacked QA band scl, qa_pixel or fmask, or give clouds=model.

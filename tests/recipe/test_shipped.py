@@ -10,7 +10,7 @@ from rasterflow.recipe.library import SHIPPED
 from tests.recipe.examples import example_inputs
 
 NAMES = sorted(path.stem for path in SHIPPED.glob("*.yaml"))
-PAIRS = [name for name in NAMES if "before" in load_definition(name).inputs]
+PAIRS = [name for name in NAMES if "before" in load_definition(SHIPPED / f"{name}.yaml").inputs]
 
 
 @pytest.mark.parametrize("name", NAMES)

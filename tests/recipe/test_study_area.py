@@ -33,3 +33,33 @@ def test_a_least_area_needs_the_size_of_a_pixel():
     run = rf.Recipe.load("difference").bind(before=0 * after, after=after, min_area=1)
     with pytest.raises(rf.GridError, match=r"`min_area` is in hectares.* no CRS"):
         run.compute()
+
+
+def test_the_threshold_comes_from_the_area_alone():
+    after = np.array([[0, 1, 1, 0, 50, 90]], "float32")
+    area = np.array([[1, 1, 1, 1, 0, 0]], bool)
+    run = rf.Recipe.load("difference").bind(before=0 * after, after=after, area=area)
+    assert run["change"].read().tolist() == [[[False, True, True, False, None, None]]]
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "new"), [("burn_severity", "severity", 4), ("water_change", "sign", 1)]
+)
+def test_classes_agree_with_the_change_that_is_left(tmp_path, name, output, new):
+    patches = patches_of_1_3_and_4_pixels()
+    land, other = np.array([[0.1, 0.4, 0.2, 0.1], [0.1, 0.02, 0.02, 0.2]], "float32")[
+        ..., None, None
+    ]
+    grid = {
+        "crs": EQUAL_AREA,
+        "transform": north_up(50),
+        "names": ["green", "nir", "swir1", "swir2"],
+    }
+    run = rf.Recipe.load(name).bind(
+        before=write_raster(tmp_path / "before.tif", land + 0 * patches, **grid),
+        after=write_raster(tmp_path / "after.tif", np.where(patches, other, land), **grid),
+        min_area=1,
+    )
+    expected = np.zeros(patches.shape)
+    expected[3:, 6:] = new
+    assert run[output].read()[0].tolist() == expected.tolist()

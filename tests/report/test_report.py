@@ -13,8 +13,8 @@ from PIL import Image
 import rasterflow as rf
 from rasterflow.api.job import Job
 from rasterflow.api.settings import settings_from
+from rasterflow.graph.thinning import overview_of
 from rasterflow.report.histogram import histogram_of
-from rasterflow.report.overview import overview_of
 from rasterflow.report.pictures import picture_of, viridis
 from tests.helpers import assert_same, random_image, write_raster
 

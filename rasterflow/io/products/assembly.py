@@ -32,6 +32,7 @@ def assemble(product: Description) -> Bands:
         source = BandFile(file, Assumptions(about_scene, about_bands))
         for band, listed in zip(bands_of(source).bands, file.bands, strict=True):
             metadata = {**shared, "fill": file.fill_of(listed), **listed.metadata}
+            metadata |= {"is_missing": True} if source.is_missing else {}
             (auxiliary if listed.is_auxiliary else main).append(band._replace(facts=metadata))
     others = tuple(auxiliary)
     return Bands([band._replace(aside=others) for band in main] or others)

@@ -54,6 +54,8 @@ class BandFile(Source):
         files: Sequence[str] = listed.names[:1] if folder is None else ()
         name = listed.names[0]
         version = os.path.abspath(self.label) if folder else f"{name} {file_version(name)}"
+        self.is_missing = True
+        """Whether it is known by now that the file cannot be opened."""
         with contextlib.suppress(InputError):
             if folder and listed.dtype and _is_local_jpeg2000(self._name):  # slow to open
                 files, self.label = [self._name], self._name
@@ -61,6 +63,7 @@ class BandFile(Source):
             elif folder or listed.dtype is None:
                 held = list(map(_with_fill, self._file.bands, self._fills))
                 files, version, self.label = self._file.files, self._file.token, self._file.label
+            self.is_missing = False
         described_in = metadata_file or listed.item_file
         described_in = str(archive_of(described_in) or described_in)
         self.metadata_files = [described_in] if os.path.exists(described_in) else []

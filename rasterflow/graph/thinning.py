@@ -1,6 +1,8 @@
 """Small copies of images, gathered in passes that are being made anyway."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,37 +21,37 @@ _Pieces = tuple[Grid, list[tuple[int, int, Array]]]
 
 
 class Overview(NamedTuple):
-    """It holds no mask, which every checkpoint would have to copy."""
+    """A small copy of an image: `pixels` is a masked array of bands, on `grid`."""
 
-    stored: Array
+    stored: Array  # with no mask, which every checkpoint would have to copy
     storage: Storage
     grid: Grid
     whole_grid: Grid
 
     def in_whole(self, row: int, column: int) -> tuple[int, int]:
         """Where one of its pixels was taken from."""
-        return row * _step(self.whole_grid), column * _step(self.whole_grid)
+        return row * _step(LONGEST_SIDE, self.whole_grid), column * _step(self.whole_grid)
 
     @property
     def pixels(self) -> "np.ma.MaskedArray[Any, Any]":
         return np.ma.MaskedArray(self.stored, self.storage.masked(self.stored))
 
 
-def overview_of(image: Bands) -> Node:
-    """Every nth pixel, as a scene-wide value."""
-    storage = Storage.compact(image.type)
+def overview_of(image: Bands, *, side: int = LONGEST_SIDE) -> Node:
+    """Every nth pixel, as a scene-wide `Overview` of at most `side` pixels a side, up to 1200."""
+    storage, step = Storage.compact(image.type), partial(_step, side)
     op = RowSamplingOp(
-        "overview", lambda: _EveryNth(storage), (storage,) * len(image), row_step=_step
+        "overview", lambda: _EveryNth(storage, step), (storage,) * len(image), row_step=step
     )
     return reduce(op, image.nodes)
 
 
 class _EveryNth(Reducer[_Pieces]):
-    def __init__(self, storage: Storage) -> None:
-        self.storage = storage
+    def __init__(self, storage: Storage, step: Callable[[Grid], int]) -> None:
+        self.storage, self.step = storage, step
 
     def accumulate(self, tile: Tile) -> _Pieces:
-        step, (top, left, _, _) = _step(tile.grid), tile.rect
+        step, (top, left, _, _) = self.step(tile.grid), tile.rect
         piece = np.stack([band[-top % step :: step, -left % step :: step] for band in tile.bands])
         return tile.grid, [(math.ceil(top / step), math.ceil(left / step), piece)]
 
@@ -59,7 +61,7 @@ class _EveryNth(Reducer[_Pieces]):
 
     def finish(self, state: _Pieces) -> Overview:
         grid, pieces = state
-        step = _step(grid)
+        step = self.step(grid)
         height, width = (math.ceil(side / step) for side in grid.shape)
         pixels = np.empty((len(pieces[0][2]), height, width), self.storage.dtype)
         for top, left, piece in pieces:
@@ -68,5 +70,7 @@ class _EveryNth(Reducer[_Pieces]):
         return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height), grid)
 
 
-def _step(grid: Grid) -> int:
-    return math.ceil(max(grid.shape) / LONGEST_SIDE)
+def _step(side: int, grid: Grid) -> int:
+    """A smaller overview takes its rows from the largest's, so that a pass can skip the others."""
+    finest = math.ceil(max(grid.shape) / LONGEST_SIDE)
+    return finest * math.ceil(max(grid.shape) / (finest * side))
