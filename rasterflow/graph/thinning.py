@@ -27,10 +27,11 @@ class Overview(NamedTuple):
     storage: Storage
     grid: Grid
     whole_grid: Grid
+    step: int
 
     def in_whole(self, row: int, column: int) -> tuple[int, int]:
         """Where one of its pixels was taken from."""
-        return row * _step(LONGEST_SIDE, self.whole_grid), column * _step(self.whole_grid)
+        return row * self.step, column * self.step
 
     @property
     def pixels(self) -> "np.ma.MaskedArray[Any, Any]":
@@ -67,7 +68,7 @@ class _EveryNth(Reducer[_Pieces]):
         for top, left, piece in pieces:
             pixels[:, top : top + piece.shape[1], left : left + piece.shape[2]] = piece
         transform = grid.transform if grid.is_bare else grid.transform @ Affine.scale(step)
-        return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height), grid)
+        return Overview(pixels, self.storage, Grid(grid.crs, transform, width, height), grid, step)
 
 
 def _step(side: int, grid: Grid) -> int:
