@@ -40,7 +40,7 @@ def composite(
         >>> [(str(date), x.read().item()) for date, x in zip(monthly.dates, monthly)]
         [('2024-05-01', 2.0), ('2024-07-01', 7.0)]
     """
-    return _reduced(scenes, functools.partial(_start, every), method, recurs=False)
+    return _reduced(scenes, functools.partial(period_start, every), method, recurs=False)
 
 
 @operator()
@@ -69,7 +69,7 @@ def climatology(
     return _reduced(scenes, functools.partial(_start_in_any_year, every), method, recurs=True)
 
 
-def _start(every: str, date: datetime.date) -> datetime.date:
+def period_start(every: str, date: datetime.date) -> datetime.date:
     if every != "season":
         return date.replace(
             month=1 if every == "year" else date.month, day=date.day if every == "day" else 1
@@ -79,7 +79,7 @@ def _start(every: str, date: datetime.date) -> datetime.date:
 
 
 def _start_in_any_year(every: str, date: datetime.date) -> datetime.date:
-    return _start(every, date).replace(year=_LEAP_YEAR)
+    return period_start(every, date).replace(year=_LEAP_YEAR)
 
 
 def _reduced(

@@ -38,9 +38,10 @@ from rasterflow.operators.series.compositing import (
 from rasterflow.operators.series.least_squares import centre, fit_line, room_to_solve, solve
 from rasterflow.operators.series.selecting import Date
 from rasterflow.operators.series.sums import dot
+from rasterflow.operators.series.timetable import row_from
 from rasterflow.operators.support.rounding import rounded_like
 
-_DAYS_IN_A_YEAR = 365.25
+DAYS_IN_A_YEAR = 365.25
 _MOST_HARMONICS = 12
 _COUNT, _R2, _RMSE, _INTERCEPT, _SLOPE = range(5)  # places in `out`
 
@@ -52,7 +53,7 @@ def _trend(days: Array, values: Array, out: Array, _scratch: Array) -> None:
         days[at] = math.floor(days[at])
     centre(days)
     centre(values)
-    out[0] = fit_line(days, values) * _DAYS_IN_A_YEAR
+    out[0] = fit_line(days, values) * DAYS_IN_A_YEAR
 
 
 def _line(x: Array, y: Array, out: Array, origin: float) -> None:
@@ -65,7 +66,7 @@ def _line(x: Array, y: Array, out: Array, origin: float) -> None:
 
 def _line_in_time(days: Array, values: Array, out: Array, _scratch: Array, origin: float) -> None:
     _line(days, values, out, origin)
-    out[_SLOPE] *= _DAYS_IN_A_YEAR
+    out[_SLOPE] *= DAYS_IN_A_YEAR
 
 
 def _line_of_pairs(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -78,8 +79,7 @@ def _model(
     """`terms` has a row for each of `all_days`, so that no pixel works out sines of its own."""
     count, row = len(days), 0
     for at in range(count):
-        while all_days[row] < days[at]:
-            row += 1
+        row = row_from(row, all_days, days[at])
         for term in range(terms.shape[1]):
             scratch[term * count + at] = terms[row, term]
     mean = centre(values)
@@ -252,8 +252,8 @@ def _origin_day(scenes: Collection, origin: str | None) -> float:
 
 def _terms(days: Sequence[float], origin: float, harmonics: int, *, trend: bool) -> Array:
     """A row for each day: 1, the years since the origin, and each harmonic's cosine and sine."""
-    years = np.array(days) / _DAYS_IN_A_YEAR
-    line = [np.ones(len(days)), years - origin / _DAYS_IN_A_YEAR][: 1 + trend]
+    years = np.array(days) / DAYS_IN_A_YEAR
+    line = [np.ones(len(days)), years - origin / DAYS_IN_A_YEAR][: 1 + trend]
     angles = (2 * math.pi * n * years for n in range(1, harmonics + 1))
     return np.column_stack([*line, *(wave(each) for each in angles for wave in (np.cos, np.sin))])
 
