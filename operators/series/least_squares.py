@@ -55,3 +55,26 @@ def solve(table: Array, y: Array, coefficients: Array) -> bool:
         row = shares[part(term, terms)]
         coefficients[term] = row[term] - dot(row[term + 1 :], coefficients[term + 1 :])
     return True
+
+
+def recursive_residual(state: Array, terms: Array, value: float) -> float:
+    """Adds an observation to a fit, and gives its error of prediction, scaled to the noise.
+
+    `state` starts as `(len(terms) + 1) ** 2` zeros. This is Gentleman's form of Givens rotations,
+    which needs no square roots, and stays accurate while there are barely enough observations.
+    """
+    width, weight = len(terms) + 1, 1.0
+    new = state[part(width - 1, width)]
+    for term in range(len(terms)):
+        new[term] = terms[term]
+    new[len(terms)] = value
+    for term in range(len(terms)):
+        row, own = state[part(term, width)], new[term]
+        squares = row[term] + weight * own * own
+        if squares > 0:
+            kept, taken = row[term] / squares, weight * own / squares
+            row[term], weight = squares, weight * kept
+            for later in range(term + 1, width):
+                old, other = row[later], new[later]
+                row[later], new[later] = kept * old + taken * other, other - own * old
+    return float(new[len(terms)] * math.sqrt(weight))

@@ -25,6 +25,7 @@ OWN_DEFAULTS = {
     "window": {"cloud_mask", "shadow_mask", "pca_kmeans", "pcc"},
     "method": {"resample", "pansharpen"},
     "min_size": {"shape_filter", "hires_materials"},
+    "harmonics": {"bfast_monitor"},
     "clusters": {"kmeans"},
     "samples": {"spectral_library"},
     "coregister": {"hires_change", "hires_materials"},
