@@ -26,6 +26,7 @@ CONTENTS = {
         "statistics.quantiles": "Quantiles",
         "statistics.histogram": "Histograms",
         "statistics.thresholds": "Automatic thresholds",
+        "statistics.false_discoveries": "False discoveries",
         "statistics.zscore": "Standard scores",
         "statistics.covariance": "Covariance of bands",
         "statistics.pca_and_ca": "Principal components and correspondence analysis",
@@ -50,6 +51,9 @@ CONTENTS = {
         "series.peaks": "Peaks and their dates",
         "series.gaps": "Filling gaps",
         "series.regression": "Trends and yearly cycles",
+        "series.mann_kendall": "Robust trends",
+        "series.landtrendr": "LandTrendr",
+        "series.bfast": "BFAST Monitor",
     },
     "Geometry": {
         "geometry.resample": "Resampling",
