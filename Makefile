@@ -47,6 +47,9 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.in_memory
 	$(BIN)/python -m tests.benchmarks.new_lines
 	$(BIN)/python -m tests.benchmarks.first_run
+	@# It asks for torch, which its methods through time do not use.
+	$(BIN)/pip install --quiet --no-deps zeit-cdts==2.2.0
+	$(BIN)/python -m tests.benchmarks.through_time
 
 leaderboard: $(VENV)/.test
 	$(BIN)/python -m tests.benchmarks.leaderboard $(SCENES)
