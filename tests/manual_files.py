@@ -17,6 +17,7 @@ import rasterflow as rf
 from tests import products
 from tests.catalogues import plain_item, saved
 from tests.helpers import north_up, write_raster
+from tests.recipe.examples import dated_scenes
 from tests.vectors import cells, write_features
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -130,6 +131,10 @@ def hires():
     write_features("samples.gpkg", [cells(60, 40, 68, 48)], material=["tarp"])
 
 
+def when_it_changed():
+    return {"scenes": rf.Collection(dated_scenes(Path("scenes"), since="2011-01-10"))}
+
+
 def web_map():
     Path("rasterflow-demo").symlink_to(".")
 
@@ -145,6 +150,7 @@ MAKERS = {
         sensors,
         registration,
         time_series,
+        when_it_changed,
         hires,
         web_map,
     )

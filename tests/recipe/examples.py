@@ -57,14 +57,14 @@ def _scene(folder):
     return {name: folder / f"{name}.tif" for name in layers}
 
 
-def dated_scenes(folder):
-    """A forest every 45 days of 2015 to 2022, whose top left quarter is cleared in June 2020."""
+def dated_scenes(folder, since="2015-01-10"):
+    """A forest every 45 days until 2022, whose top left quarter is cleared in June 2020."""
     forest = np.array([300, 500, 300, 3500, 1500, 600])[:, None, None]
     soil = np.array([900, 1200, 1500, 2200, 3000, 2500])[:, None, None]
     if not folder.exists():
         folder.mkdir()
         random = np.random.default_rng(0)
-        for day in np.arange("2015-01-10", "2023", 45, dtype="datetime64[D]"):
+        for day in np.arange(since, "2023", 45, dtype="datetime64[D]"):
             pixels = np.tile(forest, (1, 16, 16))
             if day >= np.datetime64("2020-06-01"):
                 pixels[:, :8, :8] = soil
