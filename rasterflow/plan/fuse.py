@@ -64,15 +64,18 @@ def same_tile_inputs(node: Node) -> tuple[Node, ...]:
 
 
 def usable(kept: Mapping[Node, Node], roots: Iterable[Node], grid: Grid) -> dict[Node, Node]:
-    """Those stored bands that cover every pixel that a program on this grid can reach."""
+    """Those stored bands that cover every pixel of theirs that a program on this grid can reach."""
     if not kept:
         return {}
     nodes = list(walk(roots, same_tile_inputs))
-    windows = (node for node in nodes if isinstance(node.op, AnyWindowOp))
-    reach = {grid, *(node.grid for node in windows if node.grid)}
+    reach: dict[Node, set[Grid]] = defaultdict(set)  # the grids of the windows that use each
+    for node in reversed(nodes):
+        own = [node.grid] if isinstance(node.op, AnyWindowOp) and node.grid else []
+        for band in same_tile_inputs(node):
+            reach[band].update(reach[node], own)
 
     def covers(node: Node, stored: Grid) -> bool:
-        places = [placement(each, stored) for each in reach]
+        places = [placement(each, stored) for each in (grid, *reach[node])]
         return node.grid == stored or all(p and stored.rect.covers(p) for p in places)
 
     reads = ((node, kept[node]) for node in nodes if node in kept)
