@@ -47,6 +47,15 @@ def is_on_ground(grid: Grid) -> bool:
     return bool(grid.crs) and _earth(grid.crs.to_wkt()) is not None  # type: ignore[union-attr]
 
 
+def pixel_metres(grid: Grid) -> float | None:
+    """The side of a square as large as the middle pixel. None if it is not on the ground."""
+    if not is_on_ground(grid):
+        return None
+    row, column = grid.height // 2, grid.width // 2
+    area = Ground(grid).areas(Rect(row, column, row + 1, column + 1)).item()
+    return math.sqrt(area) if area > 0 else None
+
+
 class Ground:
     """Measures a grid that `is_on_ground`. Places beyond the globe give NaN."""
 

@@ -10,14 +10,13 @@ from rasterflow.extend import (
     Grid,
     Overview,
     Precision,
-    Rect,
     boolean,
     grid_of,
     operator,
     overview_of,
     scene_value,
 )
-from rasterflow.operators.geometry.ground import Ground, is_on_ground
+from rasterflow.operators.geometry.ground import pixel_metres
 from rasterflow.operators.support.band_metadata import band_named, is_radar
 
 _SAMPLES_ACROSS = 400
@@ -84,7 +83,8 @@ def _holds_cloud(sample: Overview, grid: Grid) -> bool:
     least = _LEAST_SHARE * np.count_nonzero(valid)
     if np.count_nonzero(found) <= least:  # measuring the ground takes a slow import
         return False
-    width = math.ceil(_narrowest_cloud(grid) * sample.grid.width / grid.width)
+    narrowest = max(_NARROWEST_PIXELS, _NARROWEST_METRES / (pixel_metres(grid) or math.inf))
+    width = math.ceil(narrowest * sample.grid.width / grid.width)
     return bool(_full_squares(found, max(width, 2)) > least)
 
 
@@ -102,15 +102,6 @@ def _signs(date: Array, valid: Array) -> tuple[Array, Array]:
         infrared > 2 * (usual_infrared - dark_infrared)
     )
     return light / step, is_white & valid
-
-
-def _narrowest_cloud(grid: Grid) -> float:
-    """In pixels."""
-    if not is_on_ground(grid):
-        return _NARROWEST_PIXELS
-    row, column = grid.height // 2, grid.width // 2
-    metres = math.sqrt(Ground(grid).areas(Rect(row, column, row + 1, column + 1)).item())
-    return max(_NARROWEST_PIXELS, _NARROWEST_METRES / metres)
 
 
 def _full_squares(found: Array, width: int) -> int:

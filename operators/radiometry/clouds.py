@@ -1,4 +1,4 @@
-"""Find clouds and their shadows, from a product's quality (QA) band or from the image itself.
+"""Find clouds and shadows: by a quality (QA) band, by a trained model, or by brightness.
 
 `mask_clouds(x)` leaves the clear pixels. `cloud_mask` and `shadow_mask` are true where it would
 mask. Use them on the product before arithmetic or resampling, which leave its QA band behind.
@@ -21,6 +21,7 @@ from rasterflow.operators.algebra.across_bands import band_max, band_min
 from rasterflow.operators.algebra.masks import mask_like, update_mask
 from rasterflow.operators.filters.focal import focal_max, focal_mean, focal_std
 from rasterflow.operators.filters.window_sums import Width
+from rasterflow.operators.radiometry.cloud_model import cloud_and_shadow, on_image
 from rasterflow.operators.radiometry.qa_bands import flag_bands
 from rasterflow.operators.radiometry.qa_layouts import LAYOUTS, Quality
 from rasterflow.operators.radiometry.reflectance import reflectance
@@ -29,6 +30,7 @@ from rasterflow.operators.support.band_metadata import is_radar, is_reflective
 
 Method = Literal[
     "qa",
+    "model",
     "brightness",
     "landsat_c2",
     "landsat_c1",
@@ -40,6 +42,7 @@ Method = Literal[
 Buffer = Annotated[int, Check(lambda pixels: 0 <= pixels <= 500, "a whole number from 0 to 500")]
 Texture = Annotated[float, Check(lambda ratio: ratio >= 0, "a number from 0 up")]
 
+_MODEL_MARGIN = 1  # pixels, as it draws edges more tightly than a QA band does
 _CLOUD_REFLECTANCE = 0.2
 _CLOUD_OVER_MEDIAN = 2.0
 _SHADOW_OVER_MEDIAN = 0.6
@@ -59,9 +62,11 @@ def mask_clouds(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -
 
     Args:
         x: A sensor product or a STAC item, or any other image.
-        method: How to find them, as for `cloud_mask`. `qa` insists on the QA band.
+        method: How to find them, as for `cloud_mask`. `qa` insists on the QA band, and `model`
+            uses a trained model.
         buffer: How far to grow what is masked, in pixels of the QA band: 20 m each for Sentinel-2,
-            and 30 m for Landsat. The edges of clouds are rarely flagged. From 0 to 500.
+            and 30 m for Landsat. The edges of clouds are rarely flagged. The model's pixels are
+            of 30 m too, unless the image's are larger, and it adds one more. From 0 to 500.
 
     Example:
         >>> x = np.array([[0.1, 0.1, 0.1, 0.1, 0.1, 0.6, 0.6, 0.6, 0.6, 0.6]])
@@ -93,12 +98,16 @@ def obscured_mask(x: Bands, *, method: Method | None = None, buffer: Buffer = 2)
         layout = quality.layout
         spoilt = quality.flagged(*layout.cloud, *layout.cirrus, *layout.shadow)
         ungrown = quality.flagged(*layout.cloud, *layout.margin)
+    elif method == "model":
+        cloud, shadow = cloud_and_shadow(x)
+        grown = focal_max(cloud | shadow, window=2 * (buffer + _MODEL_MARGIN) + 1)
+        return on_image(mask_like(grown, cloud), x).named(["obscured"])
     else:
         if method is None:
             notice(
                 "mask_clouds() has no QA band here, so it judges by brightness: it misses thin "
                 "cloud, and masks snow and dark water. Give it a product or a STAC item to use "
-                "that."
+                'that, or give method="model".'
             )
         spoilt = ungrown = cloud_mask(x, method="brightness") | shadow_mask(x, method="brightness")
     return (focal_max(spoilt, window=2 * buffer + 1) | ungrown).named(["obscured"])
@@ -122,10 +131,14 @@ def cloud_mask(
     Brightness is read from the `blue` band; without one, every band must be bright. Small bright
     objects such as roofs are spared, but snow and salt are taken for cloud.
 
+    `method="model"` is far better than that. It runs the networks of ukis-csmask, from the extra
+    `clouds`, on `blue`, `green`, `red` and `nir`, with `swir1` and `swir2` if both are there. They
+    must be a product's, or reflectance from 0 to 1 or times 10,000.
+
     Args:
         x: A sensor product, any other image, or a QA band on its own.
-        method: `qa` insists on the product's QA band, and `brightness` ignores it. For a QA file
-            opened on its own, name its layout: `landsat_c2` (collection 2, bit 3), `landsat_c1`
+        method: `qa` insists on the product's QA band, and `model` and `brightness` ignore it. For a
+            QA file on its own, name its layout: `landsat_c2` (collection 2, bit 3), `landsat_c1`
             (collection 1, bit 4), `landsat_precollection` (bits 14 and 15 both set),
             `sentinel2_scl` (scene classes 8 to 10), `hls_fmask` (bit 1) or `planet_udm2` (band 6).
             If left out, the QA band is used when there is one and `brightness` is not given.
@@ -138,6 +151,10 @@ def cloud_mask(
         window: The window's width in pixels; odd, at most 1001. Make it wider than the largest
             roof.
 
+    References:
+        Wieland, Li and Martinis 2019, Multi-sensor cloud and cloud shadow segmentation with a
+            convolutional neural network, Remote Sensing of Environment 230.
+
     Example:
         >>> roof_and_cloud = np.array([[0.1, 0.9, 0.1, 0.1, 0.1, 0.6, 0.6, 0.6]])
         >>> rf.cloud_mask(roof_and_cloud, window=3).read().tolist()
@@ -145,6 +162,8 @@ def cloud_mask(
     """
     if quality := _quality(x, method, brightness):
         flagged = quality.flagged(*quality.layout.cloud)
+    elif method == "model":
+        flagged = on_image(cloud_and_shadow(x)[0], x)
     else:
         level = _whiteness(_calibrated(x))
         limit = _cloud_limit(x, level) if brightness is None else brightness
@@ -169,12 +188,13 @@ def shadow_mask(
     Otherwise a pixel is shadow if it is dark and lies in or beside a smooth, dark window. Darkness
     is read from the `nir` band; without one, every band must be dark. In an image of several bands,
     the pixel must also be no brighter than the cloud-free median in `blue` (without one, in its
-    darkest band). Dark water and shaded slopes are flagged too.
+    darkest band). Dark water and shaded slopes are flagged too. `method="model"` is far better:
+    see `cloud_mask`.
 
     Args:
         x: A sensor product, any other image, or a QA band on its own.
-        method: `qa` insists on the product's QA band, and `brightness` ignores it. For a QA file
-            opened on its own, name its layout: `landsat_c2` (collection 2, bit 4), `landsat_c1`
+        method: `qa` insists on the product's QA band, and `model` and `brightness` ignore it. For a
+            QA file on its own, name its layout: `landsat_c2` (collection 2, bit 4), `landsat_c1`
             (collection 1, bits 7 and 8 both set), `sentinel2_scl` (scene class 3), `hls_fmask` (bit
             3) or `planet_udm2` (band 3). `landsat_precollection` does not mark shadow, and is
             refused. If left out, the QA band is used when there is one and `brightness` is not
@@ -196,6 +216,8 @@ def shadow_mask(
             fix = 'Use method="brightness".'
             raise ArgumentError(f"{quality.layout.source} does not mark shadow.", fix)
         flagged = quality.flagged(*quality.layout.shadow)
+    elif method == "model":
+        flagged = on_image(cloud_and_shadow(x)[1], x)
     else:
         image = _calibrated(x)
         level, white = band_max(_named_or_all(image, "nir")), _whiteness(image)
@@ -214,6 +236,8 @@ def _quality(x: Bands, method: Method | None, brightness: Bands | None) -> Quali
         return None
     if brightness is not None:
         raise ArgumentError(f'method="{method}" does not take `brightness`.', "Leave one out.")
+    if method == "model":
+        return None
     qa = flag_bands(x)
     name = qa[0].facts["qa"] if qa and method in (None, "qa") else method
     if name is None:

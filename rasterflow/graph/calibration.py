@@ -19,6 +19,7 @@ from rasterflow.notices import notice
 
 _MOST_MEAN_REFLECTANCE = 1.5
 
+_OF_OWN_PIXELS = ("is_reflectance", "is_missing")
 _SENSOR_NUMBER = re.compile(r"(?<![A-Z])B\d+A?(?![A-Z\d])")
 
 
@@ -66,7 +67,7 @@ def _like(band: Band, model: Band) -> Band:
         verdict = reduce(_NOT_CONVERTED, [stored], gives=STATISTIC)
     (stored,) = pixel(_MASK_FILL, stored, fill, verdict).nodes
     held = read.source.bands[read.band]
-    metadata = {key: value for key, value in model.facts.items() if key != "is_reflectance"}
+    metadata = {key: value for key, value in model.facts.items() if key not in _OF_OWN_PIXELS}
     return Band(scaled(stored, held.scale, held.offset), model.name, stored, metadata)
 
 

@@ -44,8 +44,8 @@ when_called:
           : seems_cloudy(studied(cleared(before)), registered(cleared(after), to, like))
         message: >
           Cloud is likely, and with no QA band to mask it by, it and its shadow may be marked as
-          change. Give clouds=model, which needs blue, green, red and nir bands, or bind products
-          that have a QA band.
+          change. Give clouds=model, which needs reflectance in blue, green, red and nir, or bind
+          products that have a QA band.
       - when: given(clouds) && clouds == "qa" && !(has_qa(before) && has_qa(after))
         message: >
           clouds=qa masks nothing in an image that has no QA band, as at least one of these has not.

@@ -150,6 +150,17 @@ def test_a_stac_catalogue_gives_dated_scenes(tmp_path):
     assert np.array_equal((scenes[0].red + 1).read()[0], PIXELS + 1)
 
 
+@uses("onnxruntime", "ukis-csmask")
+def test_the_cloud_model_finds_a_cloud_over_forest():
+    grain = np.random.default_rng(0).normal(1, 0.1, (128, 128))
+    cover = np.clip(grain + 1 - np.hypot(*np.mgrid[-64:64, -64:64]) / 20, 0, 1)
+    forest = np.array([0.03, 0.05, 0.03, 0.35, 0.15, 0.06])[:, None, None] * grain
+    white = np.array([0.7, 0.7, 0.7, 0.7, 0.55, 0.4])[:, None, None]
+    names = ["blue", "green", "red", "nir", "swir1", "swir2"]
+    cloud = rf.open(forest + cover * (white - forest), bands=names).cloud_mask(method="model")
+    assert cloud.read()[0, [64, 0], [64, 0]].tolist() == [True, False]
+
+
 @uses("openpyxl")
 def test_a_workbook_is_a_table(cli):
     book = openpyxl.Workbook()
