@@ -6,6 +6,8 @@ from functools import partial
 from operator import mul
 from typing import Annotated, Literal
 
+import numpy as np
+
 from rasterflow.extend import (
     DOUBLE,
     Array,
@@ -22,7 +24,7 @@ from rasterflow.extend import (
     series,
 )
 from rasterflow.operators.algebra.masks import update_mask
-from rasterflow.operators.series.least_squares import recursive_residual, room_to_solve, solve
+from rasterflow.operators.series.least_squares import recursive_residuals, solve_normal_equations
 from rasterflow.operators.series.regression import Harmonics
 from rasterflow.operators.series.selecting import Date
 from rasterflow.operators.series.status import (
@@ -32,7 +34,7 @@ from rasterflow.operators.series.status import (
     status_band,
     status_type,
 )
-from rasterflow.operators.series.sums import add_multiple, dot, part, total_of
+from rasterflow.operators.series.sums import add_multiple, dot, total_of
 from rasterflow.operators.series.timetable import row_from, timetable
 from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.median import median_in_place
@@ -61,6 +63,7 @@ def _monitor(
     scratch: Array,
     all_days: Array,
     terms: Array,
+    products: Array,
     start: float,
     searches: bool,
     bandwidth: float,
@@ -83,13 +86,11 @@ def _monitor(
         out[_STATUS] = _UNSTABLE
         return
     history, later, coefficients = values[first:end], values[end:count], out[_COEFFICIENTS:]
-    _gather(terms, rows[first:end], work)
-    if not solve(work, history, coefficients):
+    if not _fit(terms, products, rows[first:end], history, coefficients, work):
         out[_STATUS] = _UNDETERMINED
         return
-    _gather(terms, rows[end:], work)
-    for term in range(width):
-        add_multiple(later, -coefficients[term], work[part(term, len(later))])
+    for at in range(first, count):
+        values[at] -= dot(terms[int(rows[at])], coefficients)
     coefficients[0] += level
     rmse = math.sqrt(dot(history, history) / (len(history) - width))
     limit = critical * max(rmse, least_noise) * math.sqrt(2 * len(history))
@@ -117,22 +118,27 @@ def _is_short(history: int, terms: int, bandwidth: float) -> bool:
     return history <= terms or int(bandwidth * history) <= 1
 
 
-def _gather(terms: Array, rows: Array, table: Array) -> None:
-    """Each term's values in turn, as `solve` wants them."""
-    for at in range(len(rows)):
-        own = terms[int(rows[at])]
-        for term in range(len(own)):
-            table[term * len(rows) + at] = own[term]
+def _fit(terms: Array, products: Array, rows: Array, y: Array, out: Array, work: Array) -> bool:
+    sums, totals = work[: products.shape[1]], work[products.shape[1] :][: len(out)]
+    work[: len(sums) + len(totals)] = 0
+    for at in range(len(y)):
+        add_multiple(sums, 1.0, products[int(rows[at])])
+        add_multiple(totals, y[at], terms[int(rows[at])])
+    is_determined = solve_normal_equations(sums, totals, len(y))
+    for term in range(len(out) if is_determined else 0):
+        out[term] = totals[term]
+    return is_determined
 
 
 def _stable_from(terms: Array, rows: Array, y: Array, least_noise: float, work: Array) -> int:
     """Where the stable history starts, by the CUSUM of recursive residuals, going back in time."""
     count, width = len(y), terms.shape[1]
-    errors, state = work[:count], work[count : count + (width + 1) ** 2]
-    state[:] = 0
+    errors, table = work[:count], work[count:]
     for back in range(count):
-        at = count - 1 - back
-        errors[back] = recursive_residual(state, terms[int(rows[at])], y[at])
+        errors[back], own = y[count - 1 - back], terms[int(rows[count - 1 - back])]
+        for term in range(width):
+            table[term * count + back] = own[term]
+    recursive_residuals(table, errors, width)
     errors = errors[width:]  # the first are fitted exactly
     steps = len(errors)
     variance = (dot(errors, errors) - total_of(errors) ** 2 / steps) / max(steps - 1, 1)
@@ -205,14 +211,18 @@ def bfast_monitor(
     start_day, origin = _start_day(scenes, start), min(scenes.moments())
     terms = _term_names(harmonics, trend=trend)
     names, width = ["date", "history_start", "magnitude", "rmse", *terms], len(terms)
-    op = SeriesOp(
-        "bfast_monitor", _monitor, scratch=lambda dates, _: dates + room_to_solve(dates, width + 1)
+    op = SeriesOp("bfast_monitor", _monitor, scratch=lambda n, _: (n + width) * (width + 4))
+    all_days, table = timetable(
+        scenes, partial(_terms, origin=origin, harmonics=harmonics, trend=trend)
     )
+    products = np.multiply(*table.T[np.array(np.triu_indices(width))]).T
     settings = start_day, history == "roc", bandwidth, _CRITICAL_VALUES[bandwidth][alpha]
     codes, *found = series(
         op,
         scenes,
-        *timetable(scenes, partial(_terms, origin=origin, harmonics=harmonics, trend=trend)),
+        all_days,
+        table,
+        products,
         *settings,
         gives=[status_type, DOUBLE, DOUBLE, *[float_type] * (2 + width)],
     )

@@ -57,24 +57,54 @@ def solve(table: Array, y: Array, coefficients: Array) -> bool:
     return True
 
 
-def recursive_residual(state: Array, terms: Array, value: float) -> float:
-    """Adds an observation to a fit, and gives its error of prediction, scaled to the noise.
+def solve_normal_equations(products: Array, totals: Array, count: int) -> bool:
+    """Turns `totals`, each term's sum of products with `count` values, into the coefficients.
 
-    `state` starts as `(len(terms) + 1) ** 2` zeros. This is Gentleman's form of Givens rotations,
-    which needs no square roots, and stays accurate while there are barely enough observations.
+    `products` has the terms' sums of products with each other, as `np.triu_indices` orders them,
+    and is overwritten. The result is as `solve`'s. This keeps half as many digits, but the products
+    depend only on the dates, so they can be looked up.
     """
-    width, weight = len(terms) + 1, 1.0
-    new = state[part(width - 1, width)]
-    for term in range(len(terms)):
-        new[term] = terms[term]
-    new[len(terms)] = value
-    for term in range(len(terms)):
-        row, own = state[part(term, width)], new[term]
-        squares = row[term] + weight * own * own
-        if squares > 0:
-            kept, taken = row[term] / squares, weight * own / squares
-            row[term], weight = squares, weight * kept
-            for later in range(term + 1, width):
-                old, other = row[later], new[later]
-                row[later], new[later] = kept * old + taken * other, other - own * old
-    return float(new[len(terms)] * math.sqrt(weight))
+    terms, start = len(totals), 0
+    for term in range(terms):
+        row = products[start : start + terms - term]
+        if not row[0] > count * _LEAST_SPREAD**2:
+            return False
+        below = start = start + len(row)
+        for later in range(1, len(row)):
+            share, width = row[later] / row[0], len(row) - later
+            add_multiple(products[below : below + width], -share, row[later:])
+            totals[term + later] -= share * totals[term]
+            below += width
+    for term in range(terms - 1, -1, -1):
+        start -= terms - term
+        known = dot(products[start + 1 : start + terms - term], totals[term + 1 :])
+        totals[term] = (totals[term] - known) / products[start]
+    return True
+
+
+def recursive_residuals(table: Array, y: Array, terms: int) -> None:
+    """Replaces each value by its scaled error of prediction from those before it.
+
+    `table` starts as for `solve`, is `(terms + 2) * len(y)` long, and is overwritten. The first
+    `terms` results are 0. These are Gentleman's rotations, which stay accurate while there are
+    barely enough values, done a term at a time so that the loops are long.
+    """
+    count = len(y)
+    weights, gains = table[part(terms, count)], table[part(terms + 1, count)]
+    weights[:] = 1
+    for term in range(terms):
+        own, squares = table[part(term, count)], 0.0
+        for at in range(count):
+            value, before = own[at], squares
+            own[at] = weights[at] * value
+            squares += own[at] * value
+            gains[at] = value / before if before else 0.0
+            weights[at] *= before / squares if squares else 1.0
+        for later in range(term + 1, terms + 1):
+            other, total = y if later == terms else table[part(later, count)], 0.0
+            for at in range(count):
+                value = other[at]
+                other[at] = value - gains[at] * total
+                total += own[at] * value
+    for at in range(count):
+        y[at] *= math.sqrt(weights[at])

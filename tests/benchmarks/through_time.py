@@ -88,6 +88,7 @@ CASES = {
         partial(forest, gaps=0.3),
         zeit_bfast_monitor,
         {"start": START, "history": "all"},
+        side=512,
     ),
 }
 

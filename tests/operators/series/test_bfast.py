@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import rasterflow as rf
 from rasterflow.errors import BandError, DataError
-from rasterflow.operators.series.least_squares import recursive_residual
+from rasterflow.operators.series.least_squares import recursive_residuals
 from tests import shared
 from tests.operators.series.cubes import cube_of
 from tests.operators.series.expected import by_name, image, of_pixels, table
@@ -74,13 +74,13 @@ def test_the_model_is_the_least_squares_fit_of_the_history():
 
 
 def test_recursive_residuals_are_scaled_errors_of_prediction():
-    random, state = np.random.default_rng(0), np.zeros(16)
+    random = np.random.default_rng(0)
     x, y = random.normal(size=(9, 3)), random.normal(size=9)
-    for n, found in enumerate(map(recursive_residual, [state] * 9, x, y)):
-        if n >= 3:
-            inverse = np.linalg.inv(x[:n].T @ x[:n])
-            error = y[n] - x[n] @ inverse @ x[:n].T @ y[:n]
-            assert found == pytest.approx(error / np.sqrt(1 + x[n] @ inverse @ x[n]))
+    recursive_residuals(np.append(x.T, np.empty(18)), found := y.copy(), 3)
+    for n in range(3, 9):
+        inverse = np.linalg.inv(x[:n].T @ x[:n])
+        error = y[n] - x[n] @ inverse @ x[:n].T @ y[:n]
+        assert found[n] == pytest.approx(error / np.sqrt(1 + x[n] @ inverse @ x[n]))
 
 
 @pytest.mark.parametrize(
