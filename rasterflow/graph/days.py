@@ -4,9 +4,12 @@ import datetime
 import math
 from collections.abc import Sequence
 
+from rasterflow.graph.storage import Array
+
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MEAN_YEAR = 365.2425  # days
 _SECONDS_IN_A_DAY = 86_400
+_EARLIEST_YEAR, _LATEST_YEAR = 1900, 2100
 
 
 def days_of(moment: datetime.datetime) -> float:
@@ -40,6 +43,11 @@ def day_of_decimal_year(date: float) -> float:
     year = math.floor(date)
     day = _first_day(year) + (date - year) * (_first_day(year + 1) - _first_day(year))
     return round(day * _SECONDS_IN_A_DAY) / _SECONDS_IN_A_DAY
+
+
+def is_year(numbers: Array) -> Array:
+    """Whether each can be a decimal year of an image, and not a class or a count of days."""
+    return (numbers >= _EARLIEST_YEAR) & (numbers < _LATEST_YEAR)
 
 
 def _first_day(year: int) -> int:

@@ -1,14 +1,16 @@
 """A few pixels that stand for a map, and their values through time."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from rasterflow.api.job import Job
+from rasterflow.errors import BandError
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.collection import Collection, Scene
-from rasterflow.graph.days import days_of, decimal_year
+from rasterflow.graph.days import days_of, decimal_year, is_year
 from rasterflow.graph.kinds import SeriesOp
 from rasterflow.graph.series import series
 from rasterflow.graph.storage import Array
@@ -16,7 +18,6 @@ from rasterflow.graph.thinning import Overview
 from rasterflow.graph.types import DOUBLE
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
-from rasterflow.report.years import is_year
 
 _CHANGED_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
 
@@ -58,10 +59,25 @@ def chosen_places(
     return places
 
 
+def charted_bands(
+    collections: Mapping[str, Collection],
+) -> tuple[str | None, dict[str, Collection]]:
+    """The first band that is fitted, or else observed: its name, and that band of each."""
+    name = collections.get("fitted", collections["observed"]).scenes[0].image().names[0]
+
+    def chosen(scene: Scene) -> Bands:
+        image = scene.image()
+        with suppress(BandError):
+            return image[name or 0]
+        return image[0]
+
+    return name, {key: scenes.map_scenes(chosen) for key, scenes in collections.items()}
+
+
 def examples_at(
     places: list[Place], collections: Mapping[str, Collection], job: Job
 ) -> list[Example]:
-    """The first band of each collection, read at these places alone, once `job` has run."""
+    """Collections of one band, read at these places alone, once `job` has run."""
     timelines = {name: _days(scenes) for name, scenes in collections.items()}
     bands = [_by_date(scenes, timelines[name]) for name, scenes in collections.items()]
     whole = Collection([Scene("series", None, lambda: Bands.of(bands))])
@@ -115,5 +131,4 @@ _BY_DATE = SeriesOp("by_date", _spread_out)
 
 def _by_date(scenes: Collection, days: Array) -> Bands:
     """A band for each date. As a series it takes one pass, where a collection takes one a scene."""
-    first_band = scenes.with_images(scene.image()[0] for scene in scenes.scenes)
-    return Bands.of(series(_BY_DATE, first_band, days, gives=[DOUBLE] * len(days)))
+    return Bands.of(series(_BY_DATE, scenes, days, gives=[DOUBLE] * len(days)))

@@ -21,7 +21,7 @@ from rasterflow.io.memory.arrays import ArraySource
 from rasterflow.io.stored_numbers import bands_of
 from rasterflow.kernel import cache
 from rasterflow.report.chart import chart_of
-from rasterflow.report.examples import chosen_places, examples_at
+from rasterflow.report.examples import charted_bands, chosen_places, examples_at
 from rasterflow.report.gather import Subjects
 from rasterflow.report.histogram import histogram_of
 from rasterflow.report.pictures import classes_picture, picture_of, stencil_of, viridis
@@ -52,8 +52,10 @@ def render(
         score_picture = score and pool.submit(picture_of, score.pixels, viridis())
         histogram = score and pool.submit(histogram_of, score.pixels.compressed(), marks)
         overlay = change and pool.submit(stencil_of, change.pixels[0].filled(0), _OVERLAY)
-    places = chosen_places(change, dates, score) if subjects.curves else []
-    examples = examples_at(places, subjects.curves, job) if places else []
+    charted_band, examples = None, []
+    if subjects.curves and (places := chosen_places(change, dates, score)):
+        charted_band, curves = charted_bands(subjects.curves)
+        examples = examples_at(places, curves, job)
     values = summary["values"]
     tables = {
         n: v for n, v in values.items() if isinstance(v, list) and v and isinstance(v[0], dict)
@@ -70,7 +72,7 @@ def render(
         histogram=histogram and histogram.result(),
         by_year=_by_year(dates, years) if dates and years else None,
         charts=list(filter(None, map(chart_of, examples))),
-        charted_band=examples and subjects.curves["observed"].scenes[0].image().names[0],
+        charted_band=charted_band,
         numbers={name: value for name, value in values.items() if name not in tables},
         tables=tables,
     )

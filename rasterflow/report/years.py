@@ -7,14 +7,12 @@ import numpy as np
 
 from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import reduce
+from rasterflow.graph.days import is_year
 from rasterflow.graph.kinds import ReduceOp, Reducer, Tile
 from rasterflow.graph.node import Node
 from rasterflow.graph.storage import Array
 from rasterflow.operators.geometry.area import SQUARE_METRES_PER_HECTARE
 from rasterflow.operators.geometry.ground import Ground, is_on_ground
-
-# Beyond these a number is no year, and a map of such numbers would get a legend without end.
-_FIRST_YEAR, _LAST_YEAR = 1900, 2100
 
 
 class Year(NamedTuple):
@@ -27,10 +25,6 @@ class Year(NamedTuple):
 def years_of(dates: Bands) -> Node:
     """Every `Year` from the first that the map has to the last, as a scene-wide value."""
     return reduce(ReduceOp("years", _ByYear), dates.nodes)
-
-
-def is_year(dates: Array) -> Array:
-    return (dates >= _FIRST_YEAR) & (dates < _LAST_YEAR)
 
 
 def year_colours(count: int, palette: Array) -> Array:
@@ -46,7 +40,7 @@ _Totals = tuple[Counter[int], Counter[int]]
 class _ByYear(Reducer[_Totals]):
     def accumulate(self, tile: Tile) -> _Totals:
         is_dated = is_year(tile.bands[0])
-        years = tile.bands[0][is_dated].astype(int) - _FIRST_YEAR
+        years = tile.bands[0][is_dated].astype(int)
         if not (years.size and is_on_ground(tile.grid)):
             return _by_year(np.bincount(years)), Counter()
         areas = np.nan_to_num(Ground(tile.grid).areas(tile.rect)[is_dated])
@@ -64,4 +58,4 @@ class _ByYear(Reducer[_Totals]):
 
 
 def _by_year(totals: Array) -> Counter[int]:
-    return +Counter(dict(enumerate(totals.tolist(), _FIRST_YEAR)))
+    return +Counter(dict(enumerate(totals.tolist())))
