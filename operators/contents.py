@@ -54,6 +54,8 @@ CONTENTS = {
         "series.mann_kendall": "Robust trends",
         "series.landtrendr": "LandTrendr",
         "series.bfast": "BFAST Monitor",
+        "series.ccdc": "CCDC",
+        "series.ccdc_table": "CCDC's segments",
     },
     "Geometry": {
         "geometry.resample": "Resampling",

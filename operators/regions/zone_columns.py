@@ -164,19 +164,24 @@ def _cells(values: Array, *, is_integer: Array | bool = False) -> list[Cell]:
     return [(int(v) if whole else v) if math.isfinite(v) else None for v, whole in pairs]
 
 
-def _with_attributes(table: Table, attributes: Table) -> Table:
+def attribute_names(fields: Sequence[str], columns: Sequence[str]) -> list[str]:
     """The table's own columns keep their names."""
-    if not attributes.columns:
-        return table
-    ours = {name.casefold() for name in table.columns}
-    taken = ours | {name.casefold() for name in attributes.columns}
+    ours = {name.casefold() for name in columns}
+    taken = ours | {name.casefold() for name in fields}
     names = []
-    for field in attributes.columns:
+    for field in fields:
         name = field
         while field.casefold() in ours and name.casefold() in taken:
             name = f"feature_{name}"
         taken.add(name.casefold())
         names.append(name)
+    return names
+
+
+def _with_attributes(table: Table, attributes: Table) -> Table:
+    if not attributes.columns:
+        return table
+    names = attribute_names(attributes.columns, table.columns)
     repeats = range(len(table.rows) // len(attributes.rows))
     extras = (extra for extra in attributes.rows for _ in repeats)
     rows = (row + extra for row, extra in zip(table.rows, extras, strict=True))

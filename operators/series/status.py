@@ -18,11 +18,15 @@ def status_type(values: PixelType) -> PixelType:
     return integer(0, _MOST_REASONS, values.precision)
 
 
+def status_names(*own_reasons: str) -> tuple[str, ...]:
+    return *_SHARED_NAMES, *own_reasons
+
+
 def status_band(codes: Bands, *own_reasons: str) -> Bands:
     """A kernel's codes with their names. A method's own count on from `FIRST_OWN_REASON`.
 
     No kernel is called for a pixel with no observation, so that is what a masked code means.
     """
     filled = on_union_grid(unmask(codes, Bands.of(NO_OBSERVATIONS)))
-    classes = dict(enumerate((*_SHARED_NAMES, *own_reasons)))
+    classes = dict(enumerate(status_names(*own_reasons)))
     return Bands([Band(filled.nodes[0], "status", facts={"classes": classes})])

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from rasterflow.extend import Bands, PixelOp, PixelType, float_type, pixel
+from rasterflow.extend import SINGLE, Bands, PixelOp, PixelType, float_type, pixel
 from rasterflow.operators.support.type_rules import in_float64
 
 
@@ -10,6 +10,11 @@ def rounded_like(value: Bands, *sources: PixelType) -> Bands:
     """A float64 intermediate as the float that its sources give."""
     result = float_type(*sources)
     return value if result == value.type else pixel(_rounding(result), value)
+
+
+def as_float32(x: Bands) -> Bands:
+    """Whatever it loses by that."""
+    return x if all(node.type == SINGLE for node in x.nodes) else pixel(_rounding(SINGLE), x)
 
 
 def linear(x: Bands, gain: Bands, offset: Bands, like: Bands) -> Bands:

@@ -22,6 +22,7 @@ from tests.helpers import write_raster
 YEARS = np.arange("1985", "2021", dtype="M8[Y]").astype("M8[D]")
 FORTNIGHTS = np.array([year + 16 * n for year in YEARS[-8:] for n in range(23)])
 START = "2019"
+LANDSAT = ("blue", "green", "red", "nir", "swir1", "swir2")
 
 
 class Case(NamedTuple):
@@ -54,6 +55,16 @@ def forest(dates, side, *, gaps):
     return cube
 
 
+def reflectances(dates, side):
+    """Six bands that follow the forest's index, each with noise of its own."""
+    index = forest(dates, side, gaps=0.35) - 7000
+    usual, gains = np.float32(
+        [[300, 500, 400, 3000, 1500, 700], [-0.1, -0.1, -0.2, 0.4, -0.3, -0.3]]
+    )
+    noise = np.random.default_rng(1).standard_normal((len(dates), 6, side, side), "float32")
+    return np.round(usual[:, None, None] + gains[:, None, None] * index + 50 * noise)
+
+
 def by_pixel(cube):
     return np.ascontiguousarray(cube.reshape(len(cube), -1).T, "float64")
 
@@ -78,6 +89,15 @@ def zeit_bfast_monitor(dates, cube):
     return partial(fit_bfast_monitor_batch, by_pixel(cube), first, int(START), 23, n_jobs=1)
 
 
+def zeit_ccdc(dates, cube):
+    from zeit._ccdc import run_ccdc_batch
+
+    values = np.ascontiguousarray(cube.transpose(2, 3, 1, 0), "float64")
+    fmask = np.where(np.isnan(values[:, :, 0]), 4, 0)
+    days = np.array([date.toordinal() for date in dates.tolist()])
+    return partial(run_ccdc_batch, days, values, fmask, detection_bands=list(range(6)), n_jobs=1)
+
+
 CASES = {
     "trend": Case(YEARS, ("ndvi",), partial(forest, gaps=0.03), zeit_trend, {}),
     "landtrendr": Case(YEARS, ("nbr",), partial(forest, gaps=0.03), zeit_landtrendr, {}),
@@ -89,6 +109,10 @@ CASES = {
         zeit_bfast_monitor,
         {"start": START, "history": "all"},
         side=512,
+    ),
+    # The peer fits all six bands whichever it watches, so here both sides watch them all.
+    "ccdc": Case(
+        FORTNIGHTS, LANDSAT, reflectances, zeit_ccdc, {"bands": ",".join(LANDSAT)}, 64, (512, 1024)
     ),
 }
 
