@@ -135,6 +135,10 @@ def when_it_changed():
     return {"scenes": rf.Collection(dated_scenes(Path("scenes"), since="2011-01-10"))}
 
 
+def assessment():
+    dated_scenes(Path("scenes"))
+
+
 def web_map():
     Path("rasterflow-demo").symlink_to(".")
 
@@ -151,6 +155,7 @@ MAKERS = {
         registration,
         time_series,
         when_it_changed,
+        assessment,
         hires,
         web_map,
     )

@@ -1,5 +1,6 @@
 """Labelled points, and the map's class under each."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,23 +34,28 @@ class Points(NamedTuple):
     strata: Array | None
 
 
-def label_field(names: list[str], chosen: list[str], label: str) -> str:
+def label_field(
+    names: list[str], chosen: list[str], label: str, usual_names: Sequence[str] = LABEL_FIELDS
+) -> str:
     """The field that was chosen, or else the one that its name marks as the reference."""
-    usual = [name for usual in LABEL_FIELDS for name in names if match_key(name) == usual]
+    usual = [name for usual in usual_names for name in names if match_key(name) == usual]
     if chosen[1:] or not (chosen or usual):
         raise InputError(
-            f"Which one field of {label} holds the reference class? It has {comma_list(names)}.",
+            f"Which one field of {label} holds the reference? It has {comma_list(names)}.",
             f"Name it, as in {label}#FIELD.",
         )
-    if not chosen and usual[1:] and match_key(usual[0]) != LABEL_FIELDS[0]:
+    if not chosen and usual[1:] and match_key(usual[0]) != usual_names[0]:
         return label_field(names, usual, label)
     return (chosen or usual)[0]
 
 
-def points_of_table(path: Path, chosen: list[str], grid: Grid) -> Points:
-    table = PointTable(path, [*LABEL_FIELDS, *chosen])
+def points_of_table(
+    path: Path, chosen: list[str], grid: Grid, usual_names: Sequence[str] = LABEL_FIELDS
+) -> Points:
+    table = PointTable(path, [*usual_names, *chosen])
     sheet, crs = table.sheet, table.crs_on(grid)
-    classes = _column(sheet, sheet.require(label_field(list(sheet.columns), chosen, str(path))))
+    field = label_field(list(sheet.columns), chosen, str(path), usual_names)
+    classes = _column(sheet, sheet.require(field))
     stratum = sheet.find(STRATUM_FIELD)
     strata = None if stratum is None else _column(sheet, stratum)
     return Points(str(path), crs, table.xs, table.ys, classes, strata)

@@ -75,7 +75,7 @@ def classes_in(values: Array, role: str) -> tuple[list[int | None], Array]:
     if (fractions := known[known % 1 != 0]).size:
         raise DataError(
             f"The {role} holds fractions, such as {fractions[0]:g}, which are not classes.",
-            "Threshold or classify it first.",
+            "Threshold or classify it first. To score dates, give a tolerance in days.",
         )
     check_class_count(len(known), f"The {role}")
     return [int(value) if math.isfinite(value) else None for value in distinct.tolist()], places

@@ -12,6 +12,7 @@ from rasterflow.cli.arguments import Command
 from rasterflow.cli.terminal import columns, reporting, say
 
 if TYPE_CHECKING:
+    from rasterflow.assessment.dating import DateAssessment
     from rasterflow.assessment.estimators import Estimate
     from rasterflow.assessment.result import Assessment
 
@@ -37,6 +38,10 @@ _METHODS = {
     metavar="FILE",
     help="The map that the points were drawn from, if it is not MAP; or a table of its areas.",
 )
+@click.option(
+    "--tolerance", type=float, metavar="DAYS", help="Score a map of dates against dated points."
+)
+@click.option("--end", metavar="DATE", help="The first day that the dated points do not cover.")
 @arguments.as_json
 @arguments.computing
 def assess(
@@ -49,12 +54,14 @@ def assess(
     rasterflow assess cover.tif plots.gpkg#class --json
     rasterflow assess new.tif points.gpkg --strata old.tif
     rasterflow assess --matrix counts.csv
+    rasterflow assess out/date.tif plots.csv --tolerance 90
     """
     from rasterflow.assessment import assessing
 
     with reporting(quiet=quiet) as progress:
         result = assessing.assess(classes, reference, progress=progress, **options)
-    say(values.as_json(result.as_dict(), indent=2) if as_json else _described(result))
+    described = _described if options["tolerance"] is None else _described_dates
+    say(values.as_json(result.as_dict(), indent=2) if as_json else described(result))
 
 
 @click.command(cls=Command, short_help="Draw random points to label.")
@@ -108,6 +115,19 @@ def _described(result: "Assessment") -> str:
         else "± gives the 95% interval: 1.96 standard errors (se).",
     ]
     return "\n\n".join(part for part in parts if part)
+
+
+def _described_dates(result: "DateAssessment") -> str:
+    counts = {"hits": result.hits, "commissions": result.commissions, "omissions": result.omissions}
+    scores = {"precision %": result.precision, "recall %": result.recall, "F1 %": result.f1}
+    figures = {name: "undefined" if v is None else f"{100 * v:.2f}" for name, v in scores.items()}
+    lag = "undefined" if result.median_lag is None else f"{result.median_lag:g}"
+    shown = {**counts, **figures, "median lag (days)": lag}
+    return (
+        f"Of {result.points:,} points, a hit is one that the map dates within "
+        f"{result.tolerance:g} days.\n\n{columns([list(shown), list(shown.values())])}\n\n"
+        f"Misdated, and so both a commission and an omission: {result.misdated:,}."
+    )
 
 
 def _areas(result: "Assessment") -> str:
