@@ -118,3 +118,25 @@ def number_of_bands(x: Bands) -> Bands:
         3
     """
     return Bands.of(len(x))
+
+
+@operator()
+def has_band(x: Bands, name: str) -> Bands:
+    """Whether a name selects a band of an image, as a constant.
+
+    No pixels are read. The untaken branch of `has_band(x, "swir1") ? mndwi(x) : ndwi(x)` is never
+    built, so one formula can serve several sensors.
+
+    Args:
+        x: The image.
+        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none.
+
+    Example:
+        >>> rf.has_band(rf.open(np.zeros((2, 1, 1)), bands=["green", "nir"]), "swir1").compute()
+        False
+    """
+    try:
+        x[name]
+    except BandError:
+        return Bands.of(False)
+    return Bands.of(True)

@@ -10,6 +10,7 @@ import numpy as np
 from rasterflow.extend import (
     ArgumentError,
     Array,
+    Band,
     Bands,
     PixelOp,
     comma_list,
@@ -20,6 +21,7 @@ from rasterflow.extend import (
 from rasterflow.operators.algebra.masks import is_valid, unmask, update_mask
 from rasterflow.operators.algebra.named_classes import check_code
 from rasterflow.operators.support.band_metadata import classes_of
+from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.searching import last_at_most
 from rasterflow.operators.support.type_rules import in_float64, precision_of
 
@@ -133,3 +135,24 @@ def _check(old: list[float], new: list[float]) -> None:
         raise ArgumentError("remap() has the same old value twice.", "List each one once.")
     if max(abs(value) for value in (*old, *new)) >= _EXACT_IN_FLOAT64:
         raise ArgumentError("remap() takes values within ±2**53.", "Use smaller codes.")
+
+
+@operator()
+def name_classes(x: Bands, names: list[str]) -> Bands:
+    """A map of codes with a name for each, which tables show and written files keep.
+
+    Args:
+        x: One band of whole numbers.
+        names: The names of the codes 0, 1, 2 and so on.
+
+    Example:
+        >>> cover = rf.name_classes(np.array([[0, 1, 1]]), ["land", "water"])
+        >>> rf.class_code(cover, "water").compute()
+        1
+    """
+    codes = one_band(x, "The codes")
+    if not codes.type.is_integer:
+        raise ArgumentError("Only whole numbers can be named as classes.", "Convert with int(x).")
+    if len(set(names)) < len(names):
+        raise ArgumentError("Two classes have the same name.", "Join them with remap() first.")
+    return Bands([Band(codes, x.names[0], facts={"classes": dict(enumerate(names))})])

@@ -62,3 +62,17 @@ def test_classes_keep_their_names_unless_they_are_blended(tmp_path, step, is_nam
     image = write_raster(tmp_path / "x.tif", np.ones((3, 3), "uint8"))
     (row,) = rf.expression(f"zonal_table(x, {step})", cover=f"{cover}#kind", x=image).compute()
     assert (row["label"] == "wood") == is_named
+
+
+def test_has_band_knows_every_spelling_that_selects_one():
+    x = rf.open(np.ones((2, 1, 1)), bands=["B3 green", "swir16"])
+    assert [rf.has_band(x, name).compute() for name in ("GREEN", "swir1", "nir")] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("codes", "names", "message"),
+    [([0.5], ["land"], "whole numbers"), ([0], ["land", "land"], "same name")],
+)
+def test_name_classes_refuses_what_cannot_be_a_legend(codes, names, message):
+    with pytest.raises(rf.RasterflowError, match=message):
+        rf.name_classes(np.array([codes]), names)
