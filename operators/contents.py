@@ -89,6 +89,7 @@ CONTENTS = {
         "change.trimmed_mad": "For auto: linear evidence",
         "classify.quadratic": "For auto: quadratic models",
         "change.evidence": "For auto: weighing evidence",
+        "radiometry.backscatter": "For flood",
     },
 }
 """Each subject's modules, with their headings."""

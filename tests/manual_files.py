@@ -139,6 +139,15 @@ def assessment():
     dated_scenes(Path("scenes"))
 
 
+def floods():
+    backscatter = np.full((40, 40), -9, "float32")
+    write_raster("dry.tif", backscatter, names=["vv"])
+    backscatter[:20] = -21
+    write_raster("flooded.tif", backscatter, names=["vv"])
+    write_raster("dem.tif", np.zeros_like(backscatter))
+    write_features("lakes.gpkg", [cells(0, 0, 5, 5)])
+
+
 def web_map():
     Path("rasterflow-demo").symlink_to(".")
 
@@ -157,6 +166,7 @@ MAKERS = {
         when_it_changed,
         assessment,
         hires,
+        floods,
         web_map,
     )
 }
