@@ -71,6 +71,11 @@ def language():
     return {"scenes": rf.Collection(scenes, dates=["2024-06-10", "2024-07-12"])}
 
 
+def clouds():
+    landsat("june")
+    return {"july": landsat("july")}
+
+
 def time_series():
     """Three years of a yearly cycle, as files and as STAC items."""
     Path("scenes").mkdir()
@@ -155,6 +160,7 @@ def web_map():
 MAKERS = {
     f"{maker.__name__.replace('_', '-')}.md": maker
     for maker in (
+        clouds,
         command_line,
         polygons,
         methods,
