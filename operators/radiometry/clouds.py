@@ -39,6 +39,7 @@ Method = Literal[
     "hls_fmask",
     "planet_udm2",
 ]
+Source = Literal["qa", "model", "brightness"]
 Buffer = Annotated[int, Check(lambda pixels: 0 <= pixels <= 500, "a whole number from 0 to 500")]
 Texture = Annotated[float, Check(lambda ratio: ratio >= 0, "a number from 0 up")]
 
@@ -50,7 +51,7 @@ _MOST_MEDIAN_REFLECTANCE = 1.5
 
 
 @operator()
-def mask_clouds(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -> Bands:
+def mask_clouds(x: Bands, *, method: Source | None = None, buffer: Buffer = 2) -> Bands:
     """`x` without its cloud, cirrus and cloud shadow, and a buffer around them.
 
     It reads the quality (QA) band of a Landsat, Sentinel-2, HLS or PlanetScope product or STAC
@@ -62,8 +63,8 @@ def mask_clouds(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -
 
     Args:
         x: A sensor product or a STAC item, or any other image.
-        method: How to find them, as for `cloud_mask`. `qa` insists on the QA band, and `model`
-            uses a trained model.
+        method: How to find them, as for `cloud_mask`: `qa`, a trained `model`, or `brightness`.
+            If left out, the QA band is used when there is one.
         buffer: How far to grow what is masked, in pixels of the QA band: 20 m each for Sentinel-2,
             and 30 m for Landsat. The edges of clouds are rarely flagged. The model's pixels are
             of 30 m too, unless the image's are larger, and it adds one more. From 0 to 500.
@@ -77,14 +78,14 @@ def mask_clouds(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -
 
 
 @operator()
-def obscured_mask(x: Bands, *, method: Method | None = None, buffer: Buffer = 2) -> Bands:
+def obscured_mask(x: Bands, *, method: Source | None = None, buffer: Buffer = 2) -> Bands:
     """A mask that is true where `mask_clouds` hides the ground: cloud, cirrus, shadow and a buffer.
 
     It is masked on a QA band's fill, and false everywhere for radar.
 
     Args:
         x: A sensor product or a STAC item, or any other image.
-        method: How to find them, as for `cloud_mask`.
+        method: How to find them, as for `mask_clouds`: `qa`, `model` or `brightness`.
         buffer: How far to grow the mask, as for `mask_clouds`.
 
     Example:

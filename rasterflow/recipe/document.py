@@ -43,8 +43,10 @@ def scalar(text: str) -> Any:
     return None if text.lower() in ("null", "~", "") else spelled_value(text)
 
 
-def read_document(text: str, label: str) -> Document:
-    reader = _Reader(text, label)
+def read_document(text: str, label: str, *, is_sound: bool = False) -> Document:
+    """Text that `is_sound` is read by libyaml, which is quicker but words its errors less well."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader) if is_sound else yaml.SafeLoader
+    reader = _Reader(text, label, loader)
     try:
         return reader.document()
     except yaml.MarkedYAMLError as error:
@@ -56,8 +58,8 @@ def read_document(text: str, label: str) -> Document:
 class _Reader:
     """Works from the parser's events, so that limits hold before anything is built."""
 
-    def __init__(self, text: str, label: str) -> None:
-        self.events = yaml.parse(text, yaml.SafeLoader)
+    def __init__(self, text: str, label: str, loader: Any) -> None:
+        self.events = yaml.parse(text, loader)
         self.result = Document(None, {}, label, text, {})
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.size = 0

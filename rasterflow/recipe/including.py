@@ -53,7 +53,7 @@ class Libraries:
 
 def read_file(path: Path) -> Document:
     label = path.name if is_shipped(path) else str(path)
-    return read_document(read_text(path, MOST_FILE_BYTES), label)
+    return read_document(read_text(path, MOST_FILE_BYTES), label, is_sound=is_shipped(path))
 
 
 def cycle(callers: tuple[Path, ...], repeated: Path) -> str:

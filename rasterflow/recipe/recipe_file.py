@@ -140,8 +140,11 @@ class RecipeFile:
         offered = library.defs.exported
         charge(ITEM * len(offered))
         for name, home in offered.items():
-            if gained.setdefault(name, home) is not home:
-                places = " and ".join(b.place_of(b.own[name]) for b in (gained[name], home))
+            other = gained.setdefault(name, home)
+            if other.operators is not home.operators:  # a new shipped def yields to the user's
+                gained[name] = home if other.operators is BUILT_INS else other
+            elif other is not home:
+                places = " and ".join(b.place_of(b.own[name]) for b in (other, home))
                 raise RecipeError(
                     f"Two included libraries define `{name}`: {places}.",
                     "Rename one, or include only one of them.",

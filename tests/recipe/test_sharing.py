@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import rasterflow as rf
+from rasterflow.recipe.document import read_document
 from rasterflow.recipe.library import SHIPPED, shipped_libraries
 from tests.helpers import read_raster, write_raster
 
@@ -285,3 +286,16 @@ def test_it_gains_nothing_without_a_call_and_keeps_an_output_of_its_own():
 def test_faults_under_when_called_are_found_by_check(cli, remarks, words):
     path = library("lib", "def doubled(x) = 2 * x", when_called=remarks)
     assert words in refusal(cli, "check", path)
+
+
+@pytest.mark.parametrize("include", [["lib", "preparation"], ["preparation", "lib"]])
+def test_a_users_library_wins_over_a_shipped_def_of_the_same_name(include):
+    library("lib", "def studied(x) = 2 * x")
+    steps = {"own": "sum(studied(a))", "shipped": "sum(prepared_before(a, a))"}
+    assert computed(recipe(steps, include=include)) == {"own": 18, "shipped": 9}
+
+
+def test_the_quick_reader_of_shipped_files_agrees_with_the_careful_one():
+    for path in SHIPPED.rglob("*.yaml"):
+        text = path.read_text(encoding="utf-8")
+        assert read_document(text, "a", is_sound=True) == read_document(text, "a")
