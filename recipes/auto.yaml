@@ -3,9 +3,10 @@ name: auto
 title: Automatic change detection
 description: >
   Finds change with no labels and no settings, between optical images, radar images or one of each,
-  with any numbers of bands. Three kinds of evidence give a first map, from which it learns what
-  change looks like in this scene. As far as the dates agree in fine detail, it trusts single pixels
-  too, and so finds thin change such as roads. Most of the scene must be unchanged.
+  with any numbers of bands. It learns what no change looks like from the ground whose pattern has
+  lasted, so most of the scene may have changed. Three kinds of evidence give a first map, from which
+  it learns what change looks like in this scene. As far as the dates agree in fine detail, it trusts
+  single pixels too, and so finds thin change such as roads.
 references:
   - "Nielsen 2007, The regularized iteratively reweighted MAD method for change detection"
 include: [preparation]
@@ -20,9 +21,8 @@ parameters:
     max: 1
     doc: Change is a confidence above this. The automatic cut lies at 0.5.
 steps:
-  aligned: registered(after, to=before)
-  earlier: mask_like(before, aligned)
-  later: mask_like(aligned, before)
+  earlier: prepared_before(before, after)
+  later: prepared_after(before, after)
 
   # Prepare each date. The more its noise grows with brightness, the nearer to a logarithm.
   speckle_before: speckle(earlier)
@@ -38,16 +38,26 @@ steps:
   # Speckle, shadows and parallax differ between dates. Without them, one pixel can be trusted.
   agreement: canonical_correlation(old_pixels - old_bands, new_pixels - new_bands)[0]
 
+  # Anchors: the quarter of the scene whose pattern of light and dark has lasted best. They stand
+  # for unchanged ground, which need not be most of the scene. Two sensors may see it inverted.
+  old_detail: old[0] - multiscale_mean(old[0], windows=[5])
+  new_detail: new[0] - multiscale_mean(new[0], windows=[5])
+  old_energy: multiscale_mean(old_detail * old_detail, windows=[9])
+  new_energy: multiscale_mean(new_detail * new_detail, windows=[9])
+  shared_energy: multiscale_mean(old_detail * new_detail, windows=[9])
+  correlation: shared_energy / sqrt(old_energy * new_energy + 1e-6)
+  persistence: "mean(correlation) < 0 ? -correlation : correlation"
+  anchors: persistence >= percentile(persistence, 75)
+
   # Evidence 1: the pixel breaks the linear relation between the dates.
-  linear: trimmed_mad(old_bands, new_bands)
+  linear: trimmed_mad(old_bands, new_bands, within=anchors)
 
-  # Evidence 2: the ground has become rougher or smoother.
-  texture: |
-    def roughness(x) = zscore(log(multiscale_mean(local_contrast(x[0]), windows=[5]) + 0.02))
-    abs(roughness(new) - roughness(old))
+  # Evidence 2: one date has a pattern that the other lacks.
+  energy: old_energy + new_energy
+  texture: 2 * (energy - 2 * abs(shared_energy)) / (energy + 3 * mean(energy) + 1e-6)
 
-  # Evidence 3: neither date predicts the other, by a curve fitted where the first two see nothing.
-  suspicion: multiscale_mean(fuse_evidence(stack(linear, texture)), windows=[5, 19])
+  # Evidence 3: neither date predicts the other, by a curve fitted where the line holds.
+  suspicion: multiscale_mean(linear, windows=[9, 29])
   stable: suspicion <= otsu(suspicion)
   forward: regression_residual(new, on=old, within=stable)
   backward: regression_residual(old, on=new, within=stable)
@@ -58,32 +68,38 @@ steps:
   misfit: min(linear, max(forward.distance, backward.distance)) - 0.3
   contrast: min(local_contrast(old), local_contrast(new))
 
-  # The first map. Evidence is capped at 5 times the typical, so that a few extremes, such as clouds,
-  # cannot lift the bar over all other change. The bar is at least 1.5, which noise does not reach.
+  # A rare surface, such as a river or a white roof, fits badly but stands out alike on both dates.
+  rare: |
+    def tone(x) = x[0] - median(update_mask(x[0], anchors))
+    min(tone(old), tone(new)) > 1.5 or max(tone(old), tone(new)) < -1.5
+
+  # The first map. Evidence is capped at 4 times the anchors', so that a few extremes, such as clouds,
+  # cannot lift the bar over all other change. Noise does not reach the lowest bar.
   signs: rename(stack(linear, texture, nonlinear), ["linear", "texture", "nonlinear"])
-  fused: "min(fuse_evidence(signs), misfit > 2.5 * contrast ? 5 : 1)"
-  strength: multiscale_mean(fused, windows=[5, 19])
-  bar: max(tail_threshold(strength), 1.5)
+  fused: "min(fuse_evidence(signs, within=anchors), misfit > 3.5 * contrast and not rare ? 4 : 1)"
+  strength: multiscale_mean(fused, windows=[9, 29])
+  bar: clamp(tail_threshold(strength), 1.7, 2.5)
   first: fuzzy_threshold(strength, bar)
 
   # Twice, learn from the map which pairs of values mean change, and pool that over neighbours.
-  # The better the agreement, the less is pooled. Enough of the first map is kept to pass the
-  # lowest cut, for change too rare to be learnt.
+  # The better the agreement, the less is pooled. A faint lesson does not pass the lowest cut.
   patches: |
-    def pooled(x) = agreement * x + (1 - agreement) * multiscale_mean(x, windows=[1, 5, 19])
-    def cut(x) = fuzzy_threshold(x, max(otsu(x), 0.1))
+    def pooled(x) = agreement * x + (1 - agreement) * multiscale_mean(x, windows=[1, 9, 29])
+    def cut(x) = fuzzy_threshold(x, max(otsu(x), 0.25))
     def refined(map) = cut(0.85 * pooled(class_probability(stack(old, new), map)) + 0.15 * first)
-    refined(refined(first))
+    rare ? 0 : refined(refined(first))
 
-  # Pooling loses thin change, so outliers of the linear evidence count alone. The noise is judged
-  # by the lower half, which change does not reach: the bar is two quartile steps above the median.
+  # Pooling loses thin change, so outliers of the linear evidence count alone, as far as the pattern
+  # around them has not lasted. The noise is judged by the lower half, which change does not reach:
+  # the bar is two quartile steps above the median.
   pixel_bar: max(median(linear) * (median(linear) / max(percentile(linear, 25), 0.01)) ** 2, 1.5)
-  outliers: "misfit > 1.5 * contrast ? agreement * fuzzy_threshold(linear, pixel_bar) : 0"
+  alone: linear * (1 - persistence ** 4)
+  outliers: "misfit > 1.5 * contrast ? agreement * fuzzy_threshold(alone, pixel_bar) : 0"
 
   confidence: 1 - (1 - patches) * (1 - outliers)
   threshold: 0.5
   change: change_map(confidence > threshold)
-  evidence: evidence_table(signs)
+  evidence: evidence_table(signs, within=anchors)
 outputs:
   change:
   confidence: {doc: "From 0 to 1. It ranks pixels, and is not a calibrated probability."}
@@ -92,14 +108,18 @@ outputs:
   speckle_after: {doc: The same for the later image.}
   power: {doc: "The transform chosen for that speckle: 1 is linear, 0 the logarithm."}
   agreement: {doc: "How well the dates' fine detail correlates. Above 0.5, a pixel can be marked alone."}
-  bar: {doc: "How many times the typical evidence a patch needed for the first map."}
+  bar: {doc: "How many times the anchors' evidence a patch needed for the first map."}
   pixel_bar: {doc: "The linear evidence, in standard deviations, at which a pixel is an outlier."}
   evidence: {doc: "Each kind of evidence, its weight, and its share where evidence is strongest."}
 warnings:
   - when: not given(threshold) and separation(strength, change) < 1
     message: >
-      The change found barely stands out from the rest of the scene, so the map may show only noise
-      or season. Look at the confidence, and give threshold=….
+      It cannot tell: what it marked barely stands out, and may be only noise, crops or season. Mark a
+      few changed and unchanged places and run `guided`, or look at the confidence and give threshold=….
+  - when: mean(change) > 0.3
+    message: >
+      Over 30% of the scene is marked, so there is little unchanged ground to learn from. Check the
+      map. If it shows the wrong thing, mark a few places and run `guided`.
 report: {images: [earlier, later], score: confidence, thresholds: [threshold]}
 tests:
   - name: a gain and an offset are no change

@@ -30,7 +30,7 @@ _LEAST_TAIL = 0.002  # of the pixels, so that a few extremes are not taken for t
 
 
 @operator()
-def fuse_evidence(x: Bands) -> Bands:
+def fuse_evidence(x: Bands, *, within: Bands | None = None) -> Bands:
     """One score of change from several: the mean of the bands, each divided by its median.
 
     A typical pixel gives about 1, and each score counts for as much as it stands out from its own
@@ -40,17 +40,20 @@ def fuse_evidence(x: Bands) -> Bands:
 
     Args:
         x: The scores of change, one in each band. They should be distances in standard deviations.
+        within: A condition of one band that marks the pixels to take the medians over, such as
+            those thought unchanged. If it is left out, the whole scene is used.
 
     Example:
         >>> scores = np.array([[[1, 1, 5]], [[2, 2, 6]]])  # the medians are 1 and 2
         >>> rf.fuse_evidence(scores).read().tolist()
         [[[1.0, 1.0, 4.0]]]
     """
-    return projected(x, scene_value(_weights, sample_pixels(x)), 1).named(["evidence"])
+    weights = scene_value(_weights, sample_pixels(x, within=within))
+    return projected(x, weights, 1).named(["evidence"])
 
 
 @operator()
-def evidence_table(x: Bands) -> LazyTable:
+def evidence_table(x: Bands, *, within: Bands | None = None) -> LazyTable:
     """A table of how much each score of change contributes to `fuse_evidence`.
 
     There is a row for each band, from a sample of up to 100,000 pixels. The columns are:
@@ -63,6 +66,7 @@ def evidence_table(x: Bands) -> LazyTable:
 
     Args:
         x: The scores of change, one in each band, as given to `fuse_evidence`.
+        within: The pixels to take the medians over, as given to `fuse_evidence`.
 
     Example:
         >>> scores = rf.open(np.array([[[1, 1, 5]], [[2, 2, 6]]]), bands=["tone", "edge"])
@@ -70,7 +74,8 @@ def evidence_table(x: Bands) -> LazyTable:
         [{'evidence': 'tone', 'median': 1.0, 'weight': 0.5, 'strong': 5.0, 'share': 0.625},
          {'evidence': 'edge', 'median': 2.0, 'weight': 0.25, 'strong': 6.0, 'share': 0.375}]
     """
-    return LazyTable(scene_value(_tabulated, sample_pixels(x), x.display_names))
+    samples = sample_pixels(x), sample_pixels(x, within=within)
+    return LazyTable(scene_value(_tabulated, *samples, x.display_names))
 
 
 def _weights(pixels: Array) -> Array:
@@ -79,15 +84,15 @@ def _weights(pixels: Array) -> Array:
     return np.append(1 / np.maximum(medians, _LEAST_TYPICAL) / bands, 0)[None]
 
 
-def _tabulated(pixels: Array, names: tuple[str, ...]) -> Table:
+def _tabulated(pixels: Array, typical: Array, names: tuple[str, ...]) -> Table:
     columns = ("evidence", "median", "weight", "strong", "share")
-    if not len(pixels):
+    if not len(typical):
         return Table(columns, tuple((name, None, None, None, None) for name in names))
-    weights = _weights(pixels)[0, :-1]
+    weights = _weights(typical)[0, :-1]
     fused = pixels @ weights
     strong = pixels[fused >= np.quantile(fused, 1 - _STRONGEST)].mean(axis=0)
     shares = weights * strong / (weights @ strong or 1)
-    cells = np.column_stack([np.median(pixels, axis=0), weights, strong, shares]).tolist()
+    cells = np.column_stack([np.median(typical, axis=0), weights, strong, shares]).tolist()
     return Table(columns, tuple((name, *row) for name, row in zip(names, cells, strict=True)))
 
 

@@ -23,7 +23,7 @@ _JITTER = 1e-9  # of each band's variance, so that repeated bands can be decorre
 
 
 @operator()
-def trimmed_mad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
+def trimmed_mad(a: Bands, b: Bands, *, within: Bands | None = None, seed: Seed = 0) -> Bands:
     """How far each pixel breaks the linear relation between two images, in standard deviations.
 
     It is the root mean square of the multivariate alteration detection (MAD) variates: the
@@ -37,6 +37,8 @@ def trimmed_mad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
     Args:
         a: The image of one date.
         b: The image of the other date. It may have a different number of bands.
+        within: A condition of one band that marks the pixels to fit on, such as those thought
+            unchanged. Other pixels still get a result. If it is left out, the whole scene is used.
         seed: Chooses the random sample; an integer from 0 to 4294967295. The same seed always gives
             the same result.
 
@@ -52,7 +54,8 @@ def trimmed_mad(a: Bands, b: Bands, *, seed: Seed = 0) -> Bands:
         [[[False, False, True, False, False, False, False, False]]]
     """
     both, count = Bands.of([a, b]), min(len(a), len(b))
-    matrix = scene_value(_trimmed_variates, sample_pixels(both, size=FIT_SIZE, seed=seed), len(a))
+    trusted = sample_pixels(both, size=FIT_SIZE, seed=seed, within=within)
+    matrix = scene_value(_trimmed_variates, trusted, len(a))
     return magnitude(projected(both, matrix, count))
 
 

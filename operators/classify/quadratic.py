@@ -23,7 +23,6 @@ from rasterflow.extend import (
     pixel,
     scene_value,
 )
-from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.statistics.multivariate import (
     mean_and_covariance,
     whitening,
@@ -73,8 +72,8 @@ def regression_residual(
         [[[0.0, 0.0, 3.0, 0.0, 0.0]]]
     """
     both = Bands.of([_checked(on), x])
-    trusted = both if within is None else update_mask(both, Bands.of(one_band(within, "`within`")))
-    fit = scene_value(_regression, sample_pixels(trusted, size=FIT_SIZE, seed=seed), len(on))
+    trusted = sample_pixels(both, size=FIT_SIZE, seed=seed, within=within)
+    fit = scene_value(_regression, trusted, len(on))
     signature = Signature(float_type(both.type), (FLOAT64,) * (len(both) + 1))
     op = PixelOp("residual", _residual_formula(len(on), len(x)), lambda *_: signature)
     lengths = [pixel(op, scene_value(_part, fit, index), *both.nodes) for index in range(2)]

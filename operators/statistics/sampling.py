@@ -21,6 +21,8 @@ from rasterflow.extend import (
     native,
     reduce,
 )
+from rasterflow.operators.algebra.masks import update_mask
+from rasterflow.operators.support.checks import one_band
 
 Seed = Annotated[int, Check(lambda seed: 0 <= seed < 2**32, "a whole number from 0 to 4294967295")]
 
@@ -30,11 +32,16 @@ _MARGIN = 4  # candidates for each pixel wanted: one pass is enough unless 3/4 o
 _LOTS = 2**63
 
 
-def sample_pixels(x: Bands, *, size: int = SAMPLE_SIZE, seed: int = 0) -> Node:
+def sample_pixels(
+    x: Bands, *, size: int = SAMPLE_SIZE, seed: int = 0, within: Bands | None = None
+) -> Node:
     """An (n, bands) float64 array of pixels that are valid in every band, in scan order.
 
-    It has `size` rows, or every valid pixel if there are fewer, which may be none.
+    It has `size` rows, or every valid pixel if there are fewer, which may be none. With `within`,
+    only pixels where that condition holds are drawn.
     """
+    if within is not None:
+        x = update_mask(x, Bands.of(one_band(within, "`within`")))
     storage = (Storage.floating(x.type),) * len(x)
     return reduce(ReduceOp("sample", _Sampler, storage, repeats=True), x.nodes, size, seed)
 

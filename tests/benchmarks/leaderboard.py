@@ -34,15 +34,21 @@ def scenes_in(folder):
     return sorted(path for path in folder.glob("*") if all((path / f).exists() for f in FILES))
 
 
-def score(recipe, scene):
-    """Kappa over the labelled pixels, a masked one counting as unchanged. None if refused."""
-    before, after, truth = (scene / name for name in FILES)
+def change_in(recipe, scene):
+    """A recipe's map of a scene, a masked pixel counting as unchanged. None if it refuses."""
+    inputs = {"before": scene / "before.tif", "after": scene / "after.tif"}
     try:
-        change = rf.Recipe.load(recipe).bind(before=before, after=after)["change"].read()
+        return rf.Recipe.load(recipe).bind(**inputs)["change"].read().filled(False)
     except rf.RasterflowError as error:
         print(f"{recipe} on {scene.name}: {str(error).splitlines()[0]}", file=sys.stderr)
         return None
-    return float(np.nan_to_num(kappa(change, rf.open(truth).read())))
+
+
+def score(recipe, scene):
+    """Kappa over the labelled pixels. None if refused."""
+    if (change := change_in(recipe, scene)) is None:
+        return None
+    return float(np.nan_to_num(kappa(change, rf.open(scene / "truth.tif").read())))
 
 
 def table(scores):

@@ -152,3 +152,17 @@ def test_fuzzy_threshold():
     found = pixels("fuzzy_threshold(x, 2, steepness=2)", x=row([-1, 0, 1, 2, 6, 1e300, None]))
     assert found == pytest.approx([0, 0, 0.2, 0.5, 0.9, 1, None])
     assert pixels("fuzzy_threshold(x, 0)", x=row([1])) == [None]
+
+
+def test_the_line_and_the_typical_evidence_can_be_learnt_within_a_minority():
+    before, noise = normal(0), normal(1)
+    kept = np.indices(SHAPE)[0] < 12
+    after = np.where(kept, before + 0.1 * noise, 0.1 * noise - 6)
+    distance = rf.trimmed_mad(before, after, within=kept).read()[0]
+    assert distance[kept].max() < 3 < distance[~kept].min()
+    assert np.median(rf.trimmed_mad(before, after).read()[0][~kept]) < 3
+
+    scores = np.where(kept, 2.0, 10.0)
+    assert_same(rf.fuse_evidence(scores, within=kept).read()[0], np.ma.array(scores / 2))
+    (described,) = rf.evidence_table(scores, within=kept).compute()
+    assert (described["median"], described["strong"]) == (2, 10)
