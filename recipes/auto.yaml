@@ -87,7 +87,7 @@ steps:
     def pooled(x) = agreement * x + (1 - agreement) * multiscale_mean(x, windows=[1, 9, 29])
     def cut(x) = fuzzy_threshold(x, max(otsu(x), 0.25))
     def refined(map) = cut(0.85 * pooled(class_probability(stack(old, new), map)) + 0.15 * first)
-    rare ? 0 : refined(refined(first))
+    rare and linear < 2.5 ? 0 : refined(refined(first))
 
   # Pooling loses thin change, so outliers of the linear evidence count alone, as far as the pattern
   # around them has not lasted. The noise is judged by the lower half, which change does not reach:
