@@ -136,8 +136,12 @@ def _as_function(
             raise RecipeError(
                 f"The recipe {recipe.name} takes its values by name.", f"Write ({usage})."
             )
+        has_own = "warnings" in recipe.inputs or "warnings" in recipe.parameters
+        passes_on = has_own or given.pop("warnings", True)
+        if not isinstance(passes_on, bool):
+            raise RecipeError("`warnings` must be true or false.", "Write warnings=false.")
         binding = bind(recipe, given)
-        cautions.extend(binding.cautions)
+        cautions.extend(binding.cautions if passes_on else [])
         for name, value in binding.outputs.items():
             if name not in recipe.outputs:
                 gained.setdefault(name, value)

@@ -299,3 +299,16 @@ def test_the_quick_reader_of_shipped_files_agrees_with_the_careful_one():
     for path in SHIPPED.rglob("*.yaml"):
         text = path.read_text(encoding="utf-8")
         assert read_document(text, "a", is_sound=True) == read_document(text, "a")
+
+
+def test_a_used_recipe_can_keep_its_warnings_to_itself(cli):
+    recipe({"total": "sum(a)"}, warnings=[{"when": "total > 5", "message": "Too bright."}])
+
+    def run(call):
+        user = recipe({"one": f"inner({call}).total"}, name="user", uses={"inner": "r"})
+        return cli("run", user, "a=a.tif", "-o", "out", "--overwrite")
+
+    assert "Too bright." in run("a=a").err
+    quiet = run("a=a, warnings=false")
+    assert (quiet.code, "Too bright." in quiet.err) == (0, False)
+    assert "true or false" in run("a=a, warnings=a").err
