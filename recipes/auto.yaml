@@ -6,10 +6,12 @@ description: >
   with any numbers of bands. It learns what no change looks like from the ground whose pattern has
   lasted, so most of the scene may have changed. Three kinds of evidence give a first map, from which
   it learns what change looks like in this scene. As far as the dates agree in fine detail, it trusts
-  single pixels too, and so finds thin change such as roads.
+  single pixels too, and so finds thin change such as roads. Where the bands' names allow, new water
+  always counts.
 references:
   - "Nielsen 2007, The regularized iteratively reweighted MAD method for change detection"
 include: [preparation]
+uses: {flood: flood}
 inputs:
   before: {type: image, doc: The earlier image.}
   after: {type: image, doc: The later image.}
@@ -38,7 +40,18 @@ steps:
   # Speckle, shadows and parallax differ between dates. Without them, one pixel can be trusted.
   agreement: canonical_correlation(old_pixels - old_bands, new_pixels - new_bands)[0]
 
-  # Anchors: the quarter of the scene whose pattern of light and dark has lasted best. They stand
+  # A wide flood can leave little to learn from, but radar and the short-wave infrared show water
+  # for what it is.
+  water: |
+    def named(band) = has_band(earlier, band) && has_band(later, band)
+    def found(units) = (
+      flood(before=earlier, after=later, units=units, clouds="none", warnings=false).change)
+    def is_product(x) = has_calibration(x[["green", "swir1"]])
+    (named("green") && named("swir1")
+     ? unmask(found(is_product(earlier) && is_product(later) ? "auto" : "uncalibrated"), false)
+     : named("vv") || named("vh") || named("hh") ? unmask(found("auto"), false) : false)
+
+  # Anchors: the quarter of the land whose pattern of light and dark has lasted best. They stand
   # for unchanged ground, which need not be most of the scene. Two sensors may see it inverted.
   old_detail: old[0] - multiscale_mean(old[0], windows=[5])
   new_detail: new[0] - multiscale_mean(new[0], windows=[5])
@@ -47,7 +60,7 @@ steps:
   shared_energy: multiscale_mean(old_detail * new_detail, windows=[9])
   correlation: shared_energy / sqrt(old_energy * new_energy + 1e-6)
   persistence: "mean(correlation) < 0 ? -correlation : correlation"
-  anchors: persistence >= percentile(persistence, 75)
+  anchors: not water and persistence >= percentile(update_mask(persistence, not water), 75)
 
   # Evidence 1: the pixel breaks the linear relation between the dates.
   linear: trimmed_mad(old_bands, new_bands, within=anchors)
@@ -96,7 +109,9 @@ steps:
   alone: linear * (1 - persistence ** 4)
   outliers: "misfit > 1.5 * contrast ? agreement * fuzzy_threshold(alone, pixel_bar) : 0"
 
-  confidence: 1 - (1 - patches) * (1 - outliers)
+  confidence: |
+    learnt = 1 - (1 - patches) * (1 - outliers)
+    mask_like(water ? max(unmask(learnt), 0.75) : learnt, later[0])
   threshold: 0.5
   change: change_map(confidence > threshold)
   evidence: evidence_table(signs, within=anchors)
@@ -112,11 +127,11 @@ outputs:
   pixel_bar: {doc: "The linear evidence, in standard deviations, at which a pixel is an outlier."}
   evidence: {doc: "Each kind of evidence, its weight, and its share where evidence is strongest."}
 warnings:
-  - when: not given(threshold) and separation(strength, change) < 1
+  - when: not given(threshold) and separation(strength, change) < 1 and mean(change and water) <= mean(change) / 2
     message: >
       It cannot tell: what it marked barely stands out, and may be only noise, crops or season. Mark a
       few changed and unchanged places and run `guided`, or look at the confidence and give threshold=….
-  - when: mean(change) > 0.3
+  - when: mean(change and not water) > 0.3
     message: >
       Over 30% of the scene is marked, so there is little unchanged ground to learn from. Check the
       map. If it shows the wrong thing, mark a few places and run `guided`.

@@ -21,7 +21,9 @@ parameters:
     type: string
     default: auto
     choices: [auto, power, amplitude, decibels, uncalibrated]
-    doc: What radar holds. `auto` goes by a product's metadata, or else by the values.
+    doc: >
+      What radar holds. `auto` goes by a product's metadata, or else by the values. `uncalibrated`
+      takes optical values as they are, too.
   threshold:
     type: number
     optional: true
@@ -44,7 +46,8 @@ defs: |
   # The bands that show water, as reflectance. Either infrared band stands in for the other.
   def near(x) = both_have("swir1") && !both_have("nir") ? x.swir1 : x.nir
   def shortwave(x) = both_have("swir1") ? x.swir1 : x.nir
-  def colours(x) = max(reflectance(stack(x.green, near(x), shortwave(x)), skip_plain=true), 0)
+  def converted(x) = units == "uncalibrated" ? x : reflectance(x, skip_plain=true)
+  def colours(x) = max(converted(stack(x.green, near(x), shortwave(x))), 0)
 steps:
   radar: 'sensor == "auto" ? is_radar_pair(before, after) : sensor == "radar"'
   earlier: prepared_before(before, after)
@@ -137,6 +140,12 @@ outputs:
   radar: {doc: Whether the images were taken as radar.}
   calibrated: {doc: "Whether radar was taken as calibrated, so that `score` is in decibels."}
 warnings:
+  - when: >
+      radar and sensor == "auto" and not calibrated and number_of_bands(after) == 1
+      and not (both_have("vv") or both_have("vh") or both_have("hh") or both_have("hv"))
+    message: >
+      One band with no name was taken as radar. If it is optical, whatever darkened is marked, such
+      as a burn. Give sensor=radar if it is radar.
   - when: radar and not calibrated and mean(change) > 0.005 and land_level - mean_where(new, change) < 4 * land_spread
     message: >
       The radar is not calibrated, and what was marked has not darkened enough to be told from bare

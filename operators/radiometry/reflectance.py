@@ -89,6 +89,27 @@ def reflectance(
     return Bands([band._replace(aside=auxiliary) for band in converted])
 
 
+@operator()
+def has_calibration(x: Bands) -> Bands:
+    """Whether an image is a product that `reflectance` can convert, as a constant.
+
+    No pixels are read. It is false for a plain file, a computed image and `raw(x)`.
+
+    Args:
+        x: The image.
+
+    Example:
+        >>> rf.has_calibration(np.ones((1, 1))).compute()
+        False
+    """
+    try:
+        for band in x.bands:
+            _converted(band, None)
+    except (ArgumentError, DataError):
+        return Bands.of(False)
+    return Bands.of(wants_converting(x))
+
+
 def _converted(band: Band, esun: float | None) -> Band:
     if "is_reflectance" in band.facts:
         return band

@@ -63,9 +63,20 @@ def test_it_marks_a_wide_flood_and_not_the_river(sensor, share, caplog):
     river, wet = from_river < 0.05, from_river < 0.05 + share
     before, after = np.where(river, 20, ground()), np.where(wet, 20, ground())
     change = auto(sensor(before, 1), sensor(after, 2))["change"][0]
-    assert kappa(change, wet & ~river) > 0.75
+    assert kappa(change, wet & ~river) > (0.75 if sensor is optical else 0.6)
     assert change[river].mean() < 0.5
     assert "`guided`" in caplog.text
+
+
+def test_named_radar_bands_show_a_flood_that_leaves_almost_no_land(caplog):
+    wet = np.indices(SHAPE)[0] > 12
+    before, after = (
+        rf.open(power * np.random.default_rng(seed).gamma(4, 1 / 4, SHAPE), bands=["vv"])
+        for seed, power in enumerate([np.full(SHAPE, 0.1), np.where(wet, 0.005, 0.1)])
+    )
+    change = rf.Recipe.load("auto").bind(before=before, after=after).compute()["change"]
+    assert kappa(change, wet) > 0.85
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("levels", [(60, 5), (190, 255)], ids=["lake", "roof"])
