@@ -3,7 +3,6 @@
 import datetime
 import math
 from functools import partial
-from operator import mul
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,15 +14,16 @@ from rasterflow.extend import (
     Check,
     Collection,
     DataError,
+    PixelOp,
     SeriesOp,
     days_of,
     decimal_year,
     float_type,
     iso_moment,
     operator,
+    pixel,
     series,
 )
-from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.series.least_squares import recursive_residuals, solve_normal_equations
 from rasterflow.operators.series.regression import Harmonics
 from rasterflow.operators.series.selecting import Date
@@ -38,6 +38,7 @@ from rasterflow.operators.series.sums import add_multiple, dot, total_of
 from rasterflow.operators.series.timetable import row_from, timetable
 from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.median import median_in_place
+from rasterflow.operators.support.type_rules import in_float64
 
 # Of the moving sum, by its bandwidth and the level, for up to ten times the history's length.
 _CRITICAL_VALUES = {
@@ -250,14 +251,22 @@ def bfast_fitted(scenes: Collection, fit: Bands) -> Collection:
     trend, harmonics = "slope" in fit.names, sum("cos" in name for name in fit.display_names)
     first, coefficients = fit["history_start"], fit[_term_names(harmonics, trend=trend)]
     moments = scenes.moments()
-    origin = min(moments)
+    origin, op = min(moments), PixelOp("bfast_fitted", _modelled, in_float64(coefficients.type))
 
     def on_date(moment: datetime.datetime) -> Bands:
         terms = _terms(moment, origin, harmonics, trend=trend)
-        total = sum(map(mul, coefficients, terms), Bands.of(0))
-        return update_mask(total, first <= Bands.of(decimal_year(days_of(moment))))
+        year = decimal_year(days_of(moment))
+        return pixel(op, Bands.of(year), first, *coefficients, *map(Bands.of, terms))
 
     return scenes.with_images(map(on_date, moments))
+
+
+def _modelled(*values: float) -> float:
+    """A date and the history's start, then the coefficients, and then their terms."""
+    width, total = len(values) // 2 - 1, 0.0
+    for at in range(2, 2 + width):
+        total += values[at] * values[width + at]
+    return total if values[0] >= values[1] else math.nan
 
 
 def _term_names(harmonics: int, *, trend: bool) -> list[str]:

@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 from typing import Annotated, Literal
 
 import numpy as np
@@ -35,6 +34,7 @@ from rasterflow.operators.series.timetable import row_from, timetable
 from rasterflow.operators.series.trajectories import choose, simplify, squared_error
 from rasterflow.operators.series.vertices import NEGLIGIBLE, cull, despike, propose, spread
 from rasterflow.operators.statistics.false_discoveries import Probability
+from rasterflow.operators.support.band_metadata import words_in
 from rasterflow.operators.support.checks import Positive, one_band
 from rasterflow.operators.support.median import median_in_place
 from rasterflow.operators.support.type_rules import in_float64
@@ -306,7 +306,7 @@ def _year_of(date: datetime.date, first_month: int) -> int:
 
 
 def _direction_of(name: str | None) -> str:
-    words = set(re.split(r"[\W_]+", (name or "").casefold()))
+    words = set(words_in(name))
     known = [way for way, names in _DIRECTIONS.items() if words.intersection(names.split())]
     if len(known) == 1:
         return known[0]

@@ -7,7 +7,12 @@ from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.radiometry import indices
 from rasterflow.operators.radiometry.qa_layouts import LAYOUTS, Quality
 from rasterflow.operators.radiometry.reflectance import reflectance
-from rasterflow.operators.support.band_metadata import is_qa, is_reflective, wants_converting
+from rasterflow.operators.support.band_metadata import (
+    is_qa,
+    is_reflective,
+    wants_converting,
+    words_in,
+)
 
 _INDICES = {
     name: getattr(indices, name)
@@ -15,6 +20,7 @@ _INDICES = {
 }
 # Of radar's polarisations, the crossed ones follow vegetation best.
 _FALLBACKS = ("ndvi", "vh", "hv")
+_KNOWN = {*_INDICES, "blue", "green", "red", "nir", "swir1", "swir2", "vv", "vh", "hh", "hv"}
 
 
 @operator()
@@ -60,7 +66,8 @@ def index_or_band(x: Bands, *, index: str | None = None, usual: str = "ndvi") ->
     """One band of an image, or a spectral index of it, chosen by a name in text.
 
     Args:
-        x: The image. If it has one band with no name, that is taken to be `index`.
+        x: The image. If it has one band, that is taken to be `index`, unless it is plainly
+            named as another.
         index: A band's name, or an index such as "ndvi" or "nbr". If it is left out, an image of
             one band stays as it is.
         usual: What to take from several bands if `index` is left out. If the bands do not allow
@@ -72,7 +79,8 @@ def index_or_band(x: Bands, *, index: str | None = None, usual: str = "ndvi") ->
         [0.1, 0.5]
     """
     if index is not None:
-        return x.named([index]) if x.names == (None,) else _by_name(x, index)
+        is_unknown = len(x) == 1 and _KNOWN.isdisjoint(words_in(x.names[0]))
+        return x.named([index]) if is_unknown else _by_name(x, index)
     if len(x) == 1:
         return x
     for name in (usual, *_FALLBACKS):

@@ -22,6 +22,11 @@ def classes_of(x: Bands) -> Classes:
     return tuple(x.bands[0].facts.get("classes", {}).items())
 
 
+def words_in(name: str | None) -> list[str]:
+    """Those of a band's name, in lower case."""
+    return re.split(r"[\W_]+", (name or "").casefold())
+
+
 def is_reflective(band: Band) -> bool:
     """Whether it is a product's band of reflected sunlight, and not thermal, QA or radar."""
     return not _CALIBRATIONS.isdisjoint(band.facts)

@@ -73,6 +73,12 @@ def test_the_model_is_the_least_squares_fit_of_the_history():
     assert_allclose(cube_of(rf.bfast_fitted(scenes, fit)[::18]).ravel(), expected[::18])
 
 
+def test_the_model_is_masked_before_the_history():
+    scenes = rf.series(np.where(YEARS < 2013.2, np.nan, CLEARED)[:, None, None], dates=list(DAYS))
+    model = rf.bfast_fitted(scenes, rf.bfast_monitor(scenes, start="2015", harmonics=1))
+    assert np.isnan(cube_of(model[4:6])).ravel().tolist() == [True, False]
+
+
 def test_recursive_residuals_are_scaled_errors_of_prediction():
     random = np.random.default_rng(0)
     x, y = random.normal(size=(9, 3)), random.normal(size=9)

@@ -59,11 +59,12 @@ def test_a_product_is_masked_and_converted(peak, tmp_path):
         ({"red": 1, "nir": 3, "swir2": 2}, None, 0.2),
         ({"red": 1, "nir": 3, "swir2": 2}, "NDVI", 0.5),
         ({"red": 1, "nir": 3, "ndvi": 7}, "ndvi", 7),
+        ({"value": 7}, "ndvi", 7),
         ({"red": 1, "nir": 3}, None, 0.5),
         ({"vv": -7, "vh": -12}, None, -12),
     ],
 )
-def test_several_bands_give_the_index_or_the_usual_one(peak, bands, index, expected):
+def test_the_bands_give_the_index_or_the_usual_one(peak, bands, index, expected):
     scenes = scene(**{name: [value] for name, value in bands.items()})
     assert peak(scenes, index=index) == [pytest.approx(expected)]
 
