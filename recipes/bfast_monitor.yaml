@@ -53,6 +53,11 @@ outputs:
   history_start: {doc: "The first date that was fitted, in decimal years."}
   change:
   status: {doc: Why a pixel has no answer.}
+warnings:
+  - when: mean(status > 1) > 0.5
+    message: >
+      Most pixels have no answer, and the status map says why. A later start, history=all or fewer
+      harmonics may help.
 report: {score: date, dates: date, observed: values, fitted: model}
 tests:
   - name: a fall, a steady pixel, too short a history and nothing to monitor

@@ -59,6 +59,9 @@ outputs:
   prior: {doc: The fitted value before it.}
   change:
   status: {doc: Why a pixel has no answer.}
+warnings:
+  - when: mean(status > 1) > 0.5
+    message: Most pixels have too few years with a value. Take more months, or lower min_years.
 report: {score: year, dates: year, observed: values, fitted: segments}
 tests:
   - name: a fire, a slow decline, growth and too few years

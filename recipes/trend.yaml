@@ -60,6 +60,8 @@ warnings:
     message: >
       The values have a strong yearly cycle, which hides trends and makes the test wrong.
       Give seasons=month.
+  - when: mean(status > 1) > 0.5
+    message: Most pixels have too few dates to compare. The status map shows which.
 report: {score: slope, thresholds: [], observed: values, fitted: line}
 tests:
   - name: a rise with an outlier, a constant, too few dates and none

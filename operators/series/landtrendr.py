@@ -31,7 +31,7 @@ from rasterflow.operators.series.status import (
 )
 from rasterflow.operators.series.sums import part
 from rasterflow.operators.series.timetable import row_from, timetable
-from rasterflow.operators.series.trajectories import choose, simplify, squared_error
+from rasterflow.operators.series.trajectories import best_model, room_to_fit
 from rasterflow.operators.series.vertices import NEGLIGIBLE, cull, despike, propose, spread
 from rasterflow.operators.statistics.false_discoveries import Probability
 from rasterflow.operators.support.band_metadata import words_in
@@ -90,34 +90,22 @@ def _landtrendr(
     for at in range(count):
         y[at] = (y[at] - origin) / unit
     despike(y, spike_threshold)
-    room = max_segments + 1 + overshoot
-    levels, models = scratch[part(0, room * (room + 1))], scratch[part(1, room * (room + 1))]
-    models, rest = models.view(np.int64), scratch[2 * room * (room + 1) :]
-    scores, work, altered = rest[: room + 1], rest[room + 1 : 3 * room + 1], rest[3 * room + 1 :]
-    proposed = models[: min(room, count - 2)]
-    width = cull(x, y, proposed, propose(x, y, proposed, work), max_segments + 1)
-    for at in range(width):
-        models[width * width + at] = proposed[at]
-    for jointly in range(2):
-        for at in range(count):
-            altered[at] = y[at]
-        simplify(x, altered[:count], models, levels, scores[: width + 1], work, jointly, recovery)
-        best = choose(x, models, levels, scores[: width + 1], proportion, recovery)
-        p_value = math.exp(min(scores[best], 0.0))
-        if p_value <= alpha:
-            break
-    vertices, own = models[part(best, width)][:best], levels[part(best, width)][:best]
-    rmse = math.sqrt(squared_error(x, y, vertices, own) / count) * abs(unit)
-    found = out[_VERTICES:]
-    vertex_years, vertex_values = found[:best], found[part(1, max_segments + 1)][:best]
-    for at in range(best):
-        vertex_years[at], vertex_values[at] = x[vertices[at]], origin + unit * own[at]
+    width, found = max_segments + 1, out[_VERTICES:]
+    candidates = scratch[: min(width + overshoot, count - 2)].view(np.int64)
+    work = scratch[width + overshoot :]
+    candidates = candidates[: cull(x, y, candidates, propose(x, y, candidates, work), width)]
+    vertex_years, levels = found[part(0, width)], found[part(1, width)]
+    kept, p_value, error = best_model(
+        x, y, candidates, vertex_years, levels, work, recovery, proportion, alpha
+    )
+    for at in range(kept):
+        levels[at] = origin + unit * levels[at]
+    rmse = math.sqrt(error / count) * abs(unit)
     least = max(min_magnitude, min_snr * rmse, NEGLIGIBLE * abs(unit))
-    measures = found[2 * (max_segments + 1) :]
     out[_STATUS], out[_RMSE], out[_P_VALUE], out[_DISTURBANCES] = ANSWERED, rmse, p_value, 0
     if p_value <= alpha:
         out[_DISTURBANCES] = _measure(
-            vertex_years, vertex_values, measures, sign, pick, least, max_duration
+            vertex_years[:kept], levels, found[2 * width :], sign, pick, least, max_duration
         )
 
 
@@ -129,10 +117,9 @@ def _one_a_year(days: Array, values: Array, all_days: Array, years: Array) -> in
         days[at] = years[row, 0]
     for stop in range(1, len(days) + 1):
         if stop == len(days) or days[stop] != days[first]:
-            values[count] = (
-                median_in_place(values[first:stop]) if stop > first + 1 else values[first]
-            )
+            own = values[first:stop]
             days[count] = days[first]
+            values[count] = median_in_place(own) if len(own) > 1 else own[0]
             count, first = count + 1, stop
     return count
 
@@ -219,8 +206,10 @@ def landtrendr(
     one_band(image, "The scenes of landtrendr()")
     all_days, years = timetable(scenes, lambda date: [_year_of(date, first_month)])
     _check_length(len(np.unique(years)), min_years)
-    room = max_segments + 1 + vertex_count_overshoot
-    op = SeriesOp("landtrendr", _landtrendr, scratch=lambda dates, _: dates + 2 * (room + 2) ** 2)
+    most = max_segments + 1 + vertex_count_overshoot
+    op = SeriesOp(
+        "landtrendr", _landtrendr, scratch=lambda dates, _: most + room_to_fit(dates, most)
+    )
     slots = [str(n + 1) for n in range(max_segments)] if pick == "every" else [""]
     vertices = [f"vertex_{of}{n + 1}" for of in ("year", "value") for n in range(max_segments + 1)]
     picked = [measure + slot for measure in _MEASURES for slot in slots]

@@ -6,12 +6,55 @@ positions in them, and its `levels` there.
 
 import math
 
+import numpy as np
+
 from rasterflow.extend import Array
 from rasterflow.operators.series.sums import dot, part, total_of
 from rasterflow.operators.series.vertices import NEGLIGIBLE, regression, spread
 
 
-def simplify(
+def room_to_fit(years: int, vertices: int) -> int:
+    return years + 2 * (vertices + 1) ** 2
+
+
+def best_model(
+    x: Array,
+    y: Array,
+    candidates: Array,
+    vertex_years: Array,
+    vertex_levels: Array,
+    scratch: Array,
+    recovery: float,
+    proportion: float,
+    alpha: float,
+) -> tuple[int, float, float]:
+    """Fills in its vertices, and gives their number, its p-value and its squared error.
+
+    Segments are fitted in turn, and then jointly if that is not significant.
+    """
+    width = len(candidates)
+    size = width * (width + 1)
+    models, levels = scratch[part(0, size)].view(np.int64), scratch[part(1, size)]
+    rest = scratch[2 * size :]
+    scores, work = rest[part(0, width + 1)], rest[part(1, width + 1)]
+    altered = rest[2 * (width + 1) :][: len(y)]
+    for at in range(width):
+        models[width * width + at] = candidates[at]
+    for jointly in range(2):
+        for at in range(len(y)):
+            altered[at] = y[at]
+        _simplify(x, altered, models, levels, scores, work, jointly, recovery)
+        count = _choose(x, models, levels, scores, proportion, recovery)
+        p_value = math.exp(min(scores[count], 0.0))
+        if p_value <= alpha:
+            break
+    vertices, own = models[part(count, width)][:count], levels[part(count, width)]
+    for at in range(count):
+        vertex_years[at], vertex_levels[at] = x[vertices[at]], own[at]
+    return count, p_value, _squared_error(x, y, vertices, own)
+
+
+def _simplify(
     x: Array,
     y: Array,
     models: Array,
@@ -32,7 +75,7 @@ def simplify(
             _fit_jointly(x, y, vertices, own, work)
         else:
             _fit_in_turn(x, y, vertices, own)
-        scores[count] = _log_p(y, squared_error(x, y, vertices, own), count - 1)
+        scores[count] = _log_p(y, _squared_error(x, y, vertices, own), count - 1)
         if count > 2:
             fastest = 0 if jointly else _too_fast(x, vertices, own, recovery)
             if fastest:
@@ -43,7 +86,7 @@ def simplify(
                 simpler[at] = vertices[at + (at >= weakest)]
 
 
-def choose(
+def _choose(
     x: Array, models: Array, levels: Array, scores: Array, proportion: float, recovery: float
 ) -> int:
     """The most vertices whose p is nearly the least, without too fast a recovery."""
@@ -70,7 +113,7 @@ def _too_fast(x: Array, vertices: Array, levels: Array, recovery: float) -> int:
     return fastest
 
 
-def squared_error(x: Array, y: Array, vertices: Array, levels: Array) -> float:
+def _squared_error(x: Array, y: Array, vertices: Array, levels: Array) -> float:
     total = (y[0] - levels[0]) ** 2
     for at in range(1, len(vertices)):
         total += _about_line(x, y, vertices[at - 1], vertices[at], levels[at - 1], levels[at])

@@ -48,6 +48,12 @@ def test_each_pixel_without_an_answer_says_why():
     assert yearly["status"] == 5
 
 
+def test_the_recipe_warns_if_most_pixels_have_no_answer(caplog):
+    yearly = rf.series(np.arange(20.0).reshape(-1, 1, 1) % 3, dates=list(range(2000, 2020)))
+    rf.Recipe.load("bfast_monitor").bind(scenes=yearly, start="2015").compute()
+    assert "Most pixels have no answer" in caplog.text
+
+
 def test_scenes_of_one_day_are_averaged():
     twice = monitored([*(CLEARED + FOREST), *(CLEARED - FOREST)], dates=[*DAYS, *DAYS])
     for name, values in monitored(CLEARED).items():
