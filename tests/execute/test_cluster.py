@@ -280,7 +280,8 @@ def test_a_million_tiles_make_few_tasks():
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipe_gives_the_threaded_result_though_a_worker_is_killed(client, tmp_path, name):
     client.wait_for_workers(2, timeout=120)
-    victims = [min(client.run(os.getpid).values())]
+    # After a short run, the scheduler may not yet know of the last test's victim.
+    victims = [min(client.run(os.getpid, on_error="ignore").values())]
 
     def kill_one(progress):
         if progress.done and victims:

@@ -9,6 +9,8 @@ from rasterflow.errors import BandError
 from rasterflow.operators.series.status import FIRST_OWN_REASON, status_band, status_type
 from tests import products
 from tests.operators.series.cubes import rows
+from tests.recipe.examples import THROUGH_TIME, dated_scenes
+from tests.vectors import cells, write_features
 
 RECIPE = """
 rasterflow: 1
@@ -90,3 +92,16 @@ def test_a_status_is_named_even_where_no_kernel_ran():
     status = rf.stack(status_band(codes, "frozen"))
     names = ("answered", "frozen", "no observations")
     assert status.read().ravel().tolist() == [rf.class_code(status, n).compute() for n in names]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["trend", "landtrendr", "bfast_monitor"])
+def test_a_recipe_keeps_to_its_area_and_finds_the_clearing(tmp_path, name):
+    recipe = rf.Recipe.load(name)
+    scenes = dated_scenes(tmp_path / "scenes", since="2011-01-10")
+    left_half = write_features(tmp_path / "area.gpkg", [cells(0, 0, 8, 16)])
+    given = {"scenes": scenes, "area": left_half, "min_area": 0.2, **THROUGH_TIME[name]}
+    found = recipe.bind(given).compute()
+    assert found["status"].count() == found["change"].count() == 8 * 16
+    assert found["change"][0, :8, :8].mean() > 0.9
+    assert found["change"][0, 10:, :8].mean() < 0.2
