@@ -44,8 +44,8 @@ steps:
     ccdc_segments(
       clear, points, bands=bands, consecutive=consecutive, probability=probability, penalty=penalty)
 
-  # For the report, which charts the last band: swir2, or radar's VH.
-  break_dates: "change ? stack(last_break, first_break) : nodata"
+  # For the report. Its charts mark the first break too, and show the last band: swir2, or VH.
+  latest_break: update_mask(stack(last_break, first_break), change)
   size_of_break: sqrt(band_sum(magnitude ** 2))
   model: |
     select(
@@ -59,7 +59,7 @@ outputs:
   status: {doc: Why a pixel has no answer.}
   change: {doc: True where there is a break.}
   segments: {doc: "The dates, the model and the break of each segment at each of `points`."}
-report: {dates: break_dates, observed: clear, fitted: model, score: size_of_break}
+report: {dates: latest_break, observed: clear, fitted: model, score: size_of_break}
 tests:
   - name: a pixel that is cleared in 2022, a steady one, one that is seldom seen and one that never is
     inputs:

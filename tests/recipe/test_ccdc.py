@@ -1,11 +1,11 @@
-"""The ccdc recipe on real Landsat series, beside the breaks that pyxccd's COLD finds."""
+"""The ccdc recipe on sensor products, and on real Landsat series beside pyxccd's COLD."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rasterflow as rf
-from tests import shared
+from tests import products, shared
 
 BANDS = ["blue", "green", "red", "nir", "swir1", "swir2", "thermal"]
 MOST_DAYS_APART = 32
@@ -56,3 +56,35 @@ def test_it_finds_colds_breaks_in_a_stack_of_files_whose_bands_are_named_as_it_i
     files = shared.data("series/colorado-landsat/scenes") / "*.tif"
     ours, colds = breaks_of(f"{files}#{','.join(BANDS)},fmask"), colds_breaks("colorado-landsat")
     assert len(matched(colds, ours)) == len(ours) == len(colds) == 12
+
+
+def landsat(folder, reflectances, is_cloudy):
+    numbers = np.round((reflectances + 0.2) / 2.75e-5)
+    bands = {f"B{n}": [row] for n, row in enumerate([numbers[0], *numbers], 1)}
+    return products.landsat(folder, "L2SP", **bands, QA=[np.where(is_cloudy, 22280, 21824)])
+
+
+def sentinel2(folder, reflectances, is_cloudy):
+    day = f"{folder.name.replace('-', '')}01T100031"
+    folder = folder.with_name(f"S2A_MSIL2A_{day}_N0500_R122_T33UUP_{day}")
+    rows = [*np.round(reflectances * 10_000 + 1000), np.where(is_cloudy, 9, 4)]
+    for name, row in zip(["B02", "B03", "B04", "B08", "B11", "B12", "SCL"], rows, strict=True):
+        products.write_band(folder / f"T33UUP_{day}_{name}_20m.tif", [row], 20)
+    return folder
+
+
+@pytest.mark.parametrize(("product", "unit"), [(landsat, 1), (sentinel2, 10_000)])
+def test_in_products_a_clearing_is_a_break_and_a_flagged_cloud_is_not(tmp_path, product, unit):
+    forest, soil = np.array([[3, 5, 3, 35, 15, 6], [9, 12, 15, 22, 30, 25]]) / 100
+    months, files = np.arange("2019-01", "2021-09", dtype="datetime64[M]"), []
+    for at, month in enumerate(months):
+        is_late = at >= 24
+        both = np.column_stack([soil if is_late else forest] * 2) + 0.002 * (at % 3)
+        files.append(product(tmp_path / str(month), both, [False, is_late]))
+    scenes = rf.Collection(files, dates=list(map(str, months)))
+    found = rf.Recipe.load("ccdc").bind(scenes=scenes, points=np.array([[1, 2]])).compute()
+    assert found["last_break"].ravel().tolist() == [2021, None]
+    assert found["magnitude"][:, 0, 0].tolist() == pytest.approx(
+        (soil - forest)[1:] * unit, rel=0.05
+    )
+    assert [row["break"] for row in found["segments"]] == ["2021-01-01", None, None]

@@ -13,8 +13,10 @@ from rasterflow.extend import (
     Bands,
     Check,
     Collection,
+    comma_list,
     notice,
 )
+from rasterflow.operators.algebra.bands import has_band
 from rasterflow.operators.series.compositing import images_of
 from rasterflow.operators.series.observations import index_or_band
 from rasterflow.operators.support.band_metadata import is_qa
@@ -81,21 +83,23 @@ def _usual_bands(images: Sequence[Bands]) -> list[str]:
             return shared
     if (unnamed := images[0].names.count(None)) > len(_REFLECTIVE_BANDS):
         notice(
-            f"ccdc() watches all {unnamed} bands that have no name, even if one holds QA flags. "
+            f"ccdc() watches all {unnamed} bands that have no name, even a thermal or QA band. "
             "Name them, as in 'scenes/*.tif#blue,green,red,nir,swir1,swir2,thermal,fmask'."
         )
     return []
 
 
 def _has(image: Bands, name: str) -> bool:
-    try:
-        image[name]
-    except BandError:
-        return False
-    return True
+    answer = has_band(image, name).constant
+    return bool(answer and answer.value)
 
 
 def _watched(image: Bands, names: Sequence[str]) -> Bands:
+    if names[1:] and len(image) == 1:
+        raise BandError(
+            f"The scenes have one band, and {comma_list(names)} are asked for.",
+            "Leave `bands` out.",
+        )
     if names:
         return Bands.of([index_or_band(image, index=name) for name in names]).named(names)
     measured = [at for at, band in enumerate(image.bands) if not is_qa(band)]

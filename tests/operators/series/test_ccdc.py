@@ -5,7 +5,7 @@ import pytest
 from sklearn.linear_model import Lasso
 
 import rasterflow as rf
-from rasterflow.errors import ArgumentError, DataError
+from rasterflow.errors import ArgumentError, BandError, DataError
 from tests.helpers import north_up, write_raster
 from tests.operators.series.cubes import decimal_years
 
@@ -136,6 +136,8 @@ def test_a_stack_that_may_hide_a_qa_band_gets_a_notice(caplog):
 def test_bad_arguments_are_refused():
     with pytest.raises(DataError, match="no date"):
         rf.ccdc(rf.Collection([np.ones((1, 1))] * 30))
+    with pytest.raises(BandError, match="one band"):
+        rf.ccdc(scenes_of(YEARS, names=None), bands="red,nir")
     for bad in ({"bands": "nir,,red"}, {"bands": ["nir", "NIR"]}, {"probability": 99}):
         with pytest.raises(ArgumentError, match=next(iter(bad))):
             rf.ccdc(scenes_of(forest()), **bad)
