@@ -20,7 +20,7 @@ Tick = tuple[float, str]
 
 
 class Chart(NamedTuple):
-    """Positions run from 0 to 1. A value beyond the axis is drawn at its end."""
+    """Positions run from 0 to 1. An observation beyond the axis is drawn at its end."""
 
     place: Place
     points: list[Point]
@@ -46,7 +46,11 @@ def chart_of(example: Example) -> Chart | None:
         return None
     dates = example.place.dates
     across = _around([*observed.years, *dates], 0.01)
-    up = _around(_usual_range(seen), 0.04)
+    levels = _usual_range(seen)
+    if fitted:
+        fitted = _within_reach(fitted, *levels)
+        levels += fitted.values[~np.isnan(fitted.values)].tolist()
+    up = _around(levels, 0.04)
 
     def points(curve: Curve) -> list[Point]:
         pairs = zip(curve.years.tolist(), curve.values.tolist(), strict=True)
@@ -66,6 +70,13 @@ def _usual_range(values: Array) -> list[float]:
     low, high = np.quantile(values, _SHOWN)
     margin = (high - low) * _MARGIN or math.inf
     return [max(low - margin, values.min()), min(high + margin, values.max())]
+
+
+def _within_reach(fit: Curve, low: float, high: float) -> Curve:
+    """With gaps where it strays so far that the observations would be flattened."""
+    reach = high - low or math.inf
+    is_near = (fit.values > low - reach) & (fit.values < high + reach)
+    return Curve(fit.years, np.where(is_near, fit.values, np.nan))
 
 
 def _around(values: list[float], share: float) -> _Axis:

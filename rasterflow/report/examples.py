@@ -18,6 +18,7 @@ from rasterflow.graph.thinning import Overview
 from rasterflow.graph.types import DOUBLE
 from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
+from rasterflow.operators.series.timetable import row_from
 
 _CHANGED_QUANTILES = (1 / 6, 1 / 2, 5 / 6)
 
@@ -120,8 +121,7 @@ def _days(scenes: Collection) -> Array:
 def _spread_out(days: Array, values: Array, out: Array, _scratch: Array, all_days: Array) -> None:
     row = 0
     for at in range(len(days)):
-        while all_days[row] < days[at]:
-            row += 1
+        row = row_from(row, all_days, days[at])
         out[row] = values[at]
         row += 1
 

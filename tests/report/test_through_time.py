@@ -130,3 +130,13 @@ def test_a_fit_is_broken_at_its_gaps_and_a_stray_value_keeps_to_the_edge():
     assert chart.points[-1][1] == 1
     assert chart.points[-2][1] > 0.7
     assert [text for _, text in chart.years] == [str(year) for year in range(2000, 2011, 2)]
+
+
+def test_a_straight_fit_stays_straight_where_it_passes_the_observations():
+    years = np.linspace(2000, 2010, 11)
+    curves = {
+        "observed": Curve(years, years % 2),
+        "fitted": Curve(years, np.linspace(-0.5, 1.5, 11)),
+    }
+    (line,) = chart_of(Example(Place(None, 0, 0, False, []), curves)).lines
+    assert np.diff([up for _, up in line], 2) == pytest.approx(np.zeros(9))
