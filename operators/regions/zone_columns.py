@@ -21,7 +21,7 @@ from rasterflow.operators.regions import zone_summaries
 from rasterflow.operators.regions.zone_summaries import SUMS, Summary, Zones, summarise
 from rasterflow.operators.support.band_metadata import Classes, classes_of
 from rasterflow.operators.support.checks import one_band
-from rasterflow.operators.support.features import OutlinedZones, features_of
+from rasterflow.operators.support.features import OutlinedZones, as_map, features_of
 
 Cell = str | float | None
 Rows = dict[int, tuple[Cell, ...]]
@@ -43,7 +43,7 @@ class Zoning:
     """The zones of a table, in which any number of images can be measured."""
 
     def __init__(self, labels: Bands | LazyTable, *, weighted: bool) -> None:
-        labels = _as_map(labels)
+        labels = as_map(labels)
         band, self.classes = one_band(labels), classes_of(labels)
         self._features = features_of(labels) if band.type.is_integer else None
         if weighted and not self._features:
@@ -108,17 +108,6 @@ def extent_cells(found: Zones, is_whole: Array | bool = True) -> list[list[Cell]
     is_known |= (found.sizes == 0) & is_known.any()
     area = found.column(band, zone_summaries.SUM) / SQUARE_METRES_PER_HECTARE
     return [_cells(found.sizes, is_integer=is_whole), _cells(np.where(is_known, area, np.nan))]
-
-
-def _as_map(labels: Bands | LazyTable) -> Bands:
-    if isinstance(labels, Bands):
-        return labels
-    if labels.points is None:
-        raise ArgumentError(
-            "A table gives points only as it was bound, from a file.",
-            "Bind a CSV file that has the columns `lon` and `lat`.",
-        )
-    return Bands.of(labels.points())
 
 
 def _rows(

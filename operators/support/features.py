@@ -1,8 +1,9 @@
 """The features behind a band of polygons, which know more than its pixels do."""
 
+from collections.abc import Callable
 from typing import Protocol
 
-from rasterflow.extend import Array, Bands, Grid, Node, Rect
+from rasterflow.extend import ArgumentError, Array, Bands, Grid, LazyTable, Node, Rect
 
 
 class OutlinedZones(Protocol):
@@ -25,6 +26,17 @@ class OutlinedZones(Protocol):
 class Features(Protocol):
     """The fact `features` of a band."""
 
+    @property
+    def by_class(self) -> Callable[[], Bands] | None:
+        """If no field was chosen, this gives the map by the field that holds its classes."""
+
+    @property
+    def values(self) -> Array:
+        """Each number that a feature has, in rising order."""
+
+    def count_outside(self, grid: Node) -> Node:
+        """The scene-wide number of features that lie wholly off a grid from `grid_of`."""
+
     def band(self, *, notices_overlaps: bool) -> Node:
         """The polygons burned, each over those before it."""
 
@@ -33,6 +45,18 @@ class Features(Protocol):
 
     def attributes(self) -> Node:
         """A scene-wide Table in order of label. It is empty unless each feature is a zone."""
+
+
+def as_map(labels: Bands | LazyTable) -> Bands:
+    """A file's table as its points."""
+    if isinstance(labels, Bands):
+        return labels
+    if labels.points is None:
+        raise ArgumentError(
+            "A table gives points only as it was bound, from a file.",
+            "Bind a CSV file that has the columns `lon` and `lat`.",
+        )
+    return Bands.of(labels.points())
 
 
 def features_of(x: Bands) -> Features | None:

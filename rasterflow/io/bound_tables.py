@@ -1,6 +1,7 @@
 """A CSV file or a workbook as a value of the language."""
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -24,13 +25,14 @@ def open_table(value: object) -> LazyTable:
         return value
     path = table_path(value)
     table = LazyTable(Node(TableFile(read_table(value), path)))
-    table.points = partial(_points, path.absolute())
+    table.points = partial(open_points, path.absolute())
     return table
 
 
-def _points(path: Path) -> Bands:
+def open_points(path: Path, fields: Sequence[str] = ()) -> Bands:
+    """A band for each of these columns. With none, the points are numbered from 1."""
     from rasterflow.io.vector.point_tables import PointTable
     from rasterflow.io.vector.polygons import burned
 
-    table = PointTable(path)
-    return burned(table.as_layer(), [], table.crs_on)
+    table = PointTable(path, fields)
+    return burned(table.as_layer(), list(fields), table.crs_on)

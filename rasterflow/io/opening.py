@@ -21,6 +21,7 @@ from rasterflow.io.products.stac_documents import is_stac_file, is_stac_object
 from rasterflow.io.raster.source import RasterFile, dataset_source, open_ahead
 from rasterflow.io.selectors import OVERVIEW_LEVEL, Selectors
 from rasterflow.io.stored_numbers import bands_of
+from rasterflow.io.tables.values import is_table, table_path
 from rasterflow.io.vector.formats import is_vector
 from rasterflow.notices import notice
 
@@ -82,6 +83,10 @@ def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
     words = list(names or (location and location.band_names) or ())
     if len(files) == 1 and not is_stac_file(files[0]) and is_vector(files[0]):
         return Selectors(words).named(_open_vector(files[0], words or None))
+    if len(files) == 1 and is_table(files[0]) and _holds_points(files[0], words):
+        from rasterflow.io.bound_tables import open_points
+
+        return Selectors(words).named(open_points(table_path(files[0]), words))
     selectors = Selectors.of(words)
     if is_stac_object(value) or (len(files) == 1 and is_stac_file(files[0])):
         image = _open_item(files[0] if files else value, selectors.names)
@@ -117,6 +122,21 @@ def open_inputs_ahead(values: Iterable[object]) -> None:
     texts = (value for value in values if isinstance(value, str) and is_remote(value))
     files = (file for text in texts for file in parse_location(text).files)
     open_ahead(file for file in files if public_name(file).lower().endswith((".tif", ".tiff")))
+
+
+def _holds_points(table: str, fields: Sequence[str]) -> bool:
+    """GDAL reads a regular grid of x, y and z as a raster, but would take some points for one."""
+    from rasterflow.io.tables.csv_files import match_key, read_sheet
+    from rasterflow.io.vector.class_fields import CLASS_FIELDS
+
+    if not os.path.isfile(table):
+        return False
+    try:
+        RasterFile.open(table, None)
+    except InputError:
+        return True
+    columns = set(map(match_key, read_sheet(table_path(table)).columns)) - {"z"}
+    return not columns.isdisjoint([*CLASS_FIELDS, *map(match_key, fields)])
 
 
 def _open_vector(name: str, fields: list[str] | None) -> Bands:

@@ -14,6 +14,8 @@ _SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
 
 def is_table(value: object) -> bool:
     """Whether a value names a CSV file or a workbook, which need not exist."""
+    if isinstance(value, Location) and value.band_names:  # it stands for points, by those columns
+        return False
     return (_name_of(value) or "").lower().endswith(_SUFFIXES)
 
 

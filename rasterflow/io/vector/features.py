@@ -1,14 +1,16 @@
 """The features behind a band of polygons: to burn on any grid, or to measure one by one."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from affine import Affine
 from rasterio.crs import CRS
 
 from rasterflow.errors import NoOverlapError
+from rasterflow.graph.bands import Bands
 from rasterflow.graph.build import grid_of, scene_value
 from rasterflow.graph.fingerprint import digest, fingerprint
 from rasterflow.graph.leaves import Constant, Draw, Read
@@ -71,6 +73,15 @@ class Drawing:
             self._censuses[grid, assumed] = Census(parts, self._numbers, grid)
         return self._censuses[grid, assumed]
 
+    def count_outside(self, grid: Grid, assumed: CRS | None) -> int:
+        parts, _ = self._on(grid, assumed)
+        inside = parts.features[shapely.intersects(shapely.box(*grid.bounds), parts.polygons)]
+        return len(np.setdiff1d(self._parts.features, inside))
+
+    @property
+    def distinct_numbers(self) -> Array:
+        return np.unique(self._numbers.compressed())
+
     def _on(self, grid: Grid, assumed: CRS | None) -> tuple[Parts, BurnedPolygons]:
         if (grid, assumed) in self._misses:
             raise copy.copy(self._misses[grid, assumed])
@@ -92,6 +103,14 @@ class Features(NamedTuple):
     drawing: Drawing
     fields: Mapping[str, Array]
     """Empty unless each feature is a zone of its own."""
+    by_class: Callable[[], Bands] | None
+
+    @property
+    def values(self) -> Array:
+        return self.drawing.distinct_numbers
+
+    def count_outside(self, grid: Node) -> Node:
+        return self._on_grid(_count_outside, grid)
 
     def band(self, *, notices_overlaps: bool) -> Node:
         drawing = self.drawing
@@ -102,11 +121,13 @@ class Features(NamedTuple):
 
     def zones(self, grid: Node, *, weighted: bool) -> Node:
         """A scene-wide `OutlinedZones`."""
+        return self._on_grid(_zones, grid, weighted)
+
+    def _on_grid(self, function: Callable[..., object], grid: Node, *options: object) -> Node:
         drawing = self.drawing
         assumed = None if drawing.layer.crs else _grid_with_assumed_crs(drawing.layer.label)
-        return scene_value(
-            _zones, Node(_Digested(drawing, drawing.content)), grid, assumed, weighted
-        )
+        held = Node(_Digested(drawing, drawing.content))
+        return scene_value(function, held, grid, assumed, *options)
 
     def attributes(self) -> Node:
         """A scene-wide Table with a row for each feature, or none if there are no `fields`."""
@@ -124,6 +145,10 @@ class _Digested(Constant):
 
     def identity(self) -> object:
         return self.content
+
+
+def _count_outside(drawing: Drawing, grid: Grid, assumed: Grid | None) -> int:
+    return drawing.count_outside(grid, assumed and assumed.crs)
 
 
 def _zones(drawing: Drawing, grid: Grid, assumed: Grid | None, weighted: bool) -> OutlinedZones:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyproj import Transformer
 
 _GEOJSON = (".geojson", ".json")
+_WIDEST_IN_DEGREES = 3  # of what is drawn on one scene
 _HOW_TO_MEND = {
     ".shp": "Check that it is whole. A Shapefile needs its .shx and .dbf files beside it.",
     **dict.fromkeys(_GEOJSON, "Check that it is whole, and plain JSON in UTF-8."),
@@ -43,6 +44,18 @@ class Layer(NamedTuple):
     """A shapely geometry, or None, for each feature."""
     fields: dict[str, Array]
     files: tuple[str, ...]
+    is_crs_implied: bool = False
+    """The file names none, and its format's default stands in."""
+
+    def facing(self, grid: Grid) -> "Layer":
+        """GeoJSON cannot say that it has no CRS. On a bare image it is in pixels, unless it spans
+        so little that it must be degrees."""
+        import shapely
+
+        if not (self.is_crs_implied and grid.is_bare):
+            return self
+        span = np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max()
+        return self._replace(crs=None) if span > _WIDEST_IN_DEGREES else self
 
     def assuming(self, crs: CRS | None) -> "Layer":
         return self._replace(crs=self.crs or crs)
@@ -82,10 +95,11 @@ def read_layer(name: str, selectors: list[str]) -> tuple[Layer, list[str]]:
     if not len(shapes):
         raise InputError(f"{label} holds no features.", "Check that its edits were saved.")
     crs = CRS.from_user_input(about["crs"]) if about["crs"] else None
+    is_implied = bool(text) and b'"crs"' not in text
     columns = dict(zip(about["fields"], values, strict=True))
     if suffix in _KML:
         columns = {name: field for name, field in columns.items() if _is_of_use(name, field)}
-    return Layer(label, crs, shapes, columns, files_of(name)), fields
+    return Layer(label, crs, shapes, columns, files_of(name), is_implied), fields
 
 
 def transformer_to(grid: Grid, crs: CRS | None, label: str) -> "Transformer | None":

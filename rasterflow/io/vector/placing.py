@@ -53,7 +53,7 @@ class Polygons:
         self.shapes, self.features = _parts_of(layer)
 
     def placed_on(self, grid: Grid, assumed: CRS | None) -> Parts:
-        layer = self._layer.assuming(assumed)
+        layer = self._layer.facing(grid).assuming(assumed)
         is_as_read = layer.crs == self._layer.crs
         parts = Parts(self.shapes, self.features) if is_as_read else _parts_of(layer)
         placed = _projected(parts, layer, grid)
@@ -77,7 +77,11 @@ class Points:
         self.shapes, self.features = _singles(layer.shapes, numbers, dimensions=0)
 
     def placed_on(self, grid: Grid, assumed: CRS | None) -> Parts:
-        crs = self._layer.crs or assumed or (self._crs_on(grid) if self._crs_on else None)
+        crs = (
+            self._layer.facing(grid).crs
+            or assumed
+            or (self._crs_on(grid) if self._crs_on else None)
+        )
         xs, ys = shapely.get_coordinates(self.shapes).T
         rows, columns, is_on_grid = located(xs, ys, crs, grid, self._layer.label)
         corners = columns[is_on_grid, None] + [0, 0, 1, 1], rows[is_on_grid, None] + [0, 1, 1, 0]

@@ -1,6 +1,7 @@
 """Maps of polygons or points as inputs. They have no pixels until they meet an image's grid."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from rasterio.crs import CRS
@@ -12,6 +13,7 @@ from rasterflow.graph.storage import Array
 from rasterflow.graph.types import DOUBLE, PixelType, Precision, boolean, integer
 from rasterflow.grid.grid import Grid
 from rasterflow.io.vector.class_codes import FIRST_CODE, coded
+from rasterflow.io.vector.class_fields import class_field
 from rasterflow.io.vector.layers import Layer, read_layer
 from rasterflow.notices import notice
 
@@ -51,12 +53,17 @@ def burned(
         if classes and min(classes) >= FIRST_CODE and not any(map(str.isdecimal, classes.values())):
             values = values._replace(named_from=FIRST_CODE)
         drawing = Drawing(layer, parts, numbers, values, place)
-        features = Features(drawing, layer.fields if field is None else {})
+        by_class = partial(_by_class, layer, crs_on) if field is None else None
+        features = Features(drawing, layer.fields if field is None else {}, by_class)
         node = features.band(notices_overlaps=True)
         facts: dict[str, object] = {"classes": classes} if classes else {}
         return Band(node, field, node, facts | {"features": features})
 
     return Bands([band(field) for field in fields] or [band(None)])
+
+
+def _by_class(layer: Layer, crs_on: Callable[[Grid], CRS | None] | None) -> Bands:
+    return burned(layer, [class_field(layer)], crs_on)
 
 
 def _field_numbers(column: Array, label: str) -> tuple["np.ma.MaskedArray", dict[int, str]]:
@@ -65,6 +72,8 @@ def _field_numbers(column: Array, label: str) -> tuple["np.ma.MaskedArray", dict
     if column.dtype.kind in "OU" and all(v is None or isinstance(v, str) for v in column):
         codes, classes = coded(column.tolist(), label)
         column = np.array(codes, float)
+    elif column.dtype.kind == "O" and all(isinstance(v, int | float | None) for v in column):
+        column = np.array(column.tolist(), float)
     if column.dtype.kind not in "biuf":
         raise InputError(f"{label} holds neither numbers nor text.", "Choose another field.")
     is_empty = ~np.isfinite(column)
