@@ -61,6 +61,7 @@ CONTENTS = {
         "geometry.resample": "Resampling",
         "geometry.clip": "Clipping",
         "geometry.area": "Areas",
+        "geometry.position": "Positions",
         "geometry.registration": "Co-registration",
         "geometry.orthorectify": "Orthorectification",
     },
@@ -74,6 +75,8 @@ CONTENTS = {
     },
     "Change": {"change.ssc": "Spatial-spectral correlation", "change.irmad": "IR-MAD"},
     "Classification": {
+        "classify.forest": "Random forests",
+        "classify.models": "Your own models",
         "classify.kmeans": "Clustering",
         "classify.bayes": "Bayes classification",
         "classify.libraries": "Spectral libraries",

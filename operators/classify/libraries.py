@@ -6,7 +6,7 @@ two.
 """
 
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
@@ -40,7 +40,7 @@ from rasterflow.operators.classify.spectra import (
     deviation,
     library_of,
 )
-from rasterflow.operators.statistics.sampling import Seed, draw_lots, sample_pixels
+from rasterflow.operators.statistics.sampling import Labelled, Seed, sample_pixels
 from rasterflow.operators.support.band_metadata import Classes, classes_of
 from rasterflow.operators.support.checks import one_band
 from rasterflow.operators.support.type_rules import FLOAT64
@@ -200,20 +200,12 @@ def _learnt(drawn: Spectra, classes: Classes) -> Spectra:
     return Spectra(codes[order], drawn.values[order])
 
 
-class _Drawn(NamedTuple):
-    codes: Array
-    lots: Array
-    values: Array
-
-
 @dataclass
-class _ByLabel(Reducer[_Drawn]):
-    """Keeps each label's pixels with the lowest lots, so a rare material is never crowded out."""
-
+class _ByLabel(Reducer[Labelled]):
     size: int
     seed: int
 
-    def accumulate(self, tile: Tile) -> _Drawn:
+    def accumulate(self, tile: Tile) -> Labelled:
         labels, *bands = tile.bands
         is_labelled = np.isfinite(labels) & (labels != 0)
         for band in bands:
@@ -225,20 +217,15 @@ class _ByLabel(Reducer[_Drawn]):
                 "Labels must be whole numbers from 1, with 0 or nodata elsewhere.",
                 "The image comes first: spectral_library(image, labels).",
             )
-        lots = np.empty(tile.rect.shape, np.int64)
-        draw_lots(tile.rect.top, tile.rect.left, self.seed, lots)
-        values = np.stack([band.take(chosen) for band in bands], axis=1)
-        return self._lowest(_Drawn(codes.astype(np.int64), lots.take(chosen), values))
+        return _few(Labelled.drawn(tile, chosen, self.size, self.seed))
 
-    def merge(self, first: _Drawn, second: _Drawn) -> _Drawn:
-        return self._lowest(_Drawn(*map(np.concatenate, zip(first, second, strict=True))))
+    def merge(self, first: Labelled, second: Labelled) -> Labelled:
+        return _few(first.joined(second, self.size))
 
-    def finish(self, state: _Drawn) -> Spectra:
+    def finish(self, state: Labelled) -> Spectra:
         return Spectra(state.codes, state.values.astype(np.float64))
 
-    def _lowest(self, drawn: _Drawn) -> _Drawn:
-        order = np.lexsort((drawn.lots, drawn.codes))
-        codes = drawn.codes[order]
-        ranks = np.arange(len(codes)) - np.searchsorted(codes, codes)
-        check_count(int(np.count_nonzero(ranks == 0)))
-        return _Drawn(*(column[order[ranks < self.size]] for column in drawn))
+
+def _few(drawn: Labelled) -> Labelled:
+    check_count(len(np.unique(drawn.codes)))
+    return drawn

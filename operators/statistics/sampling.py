@@ -62,6 +62,40 @@ def draw_lots(top: int, left: int, seed: int, lots: Array) -> None:
             lots[row, column] = _scrambled(stream + place * np.uint64(0x9E3779B97F4A7C15)) >> 1
 
 
+class Labelled(NamedTuple):
+    """Each label's pixels with the lowest lots, so that a rare one is never crowded out."""
+
+    codes: Array
+    lots: Array
+    places: Array
+    values: Array
+
+    @classmethod
+    def drawn(cls, tile: Tile, candidates: Array, size: int, seed: int) -> "Labelled":
+        """From these flat positions in a tile whose first band holds the labels."""
+        (labels, *bands), rect = tile.bands, tile.rect
+        lots = np.empty(rect.shape, np.int64)
+        draw_lots(rect.top, rect.left, seed, lots)
+        chosen = candidates[_lowest(labels.take(candidates), lots.take(candidates), size)]
+        rows, columns = np.divmod(chosen, max(rect.width, 1))
+        places = (rect.top + rows) * tile.grid.width + rect.left + columns
+        values = np.stack([band.take(chosen) for band in bands], axis=1)
+        return cls(labels.take(chosen).astype(np.int64), lots.take(chosen), places, values)
+
+    def joined(self, other: "Labelled", size: int) -> "Labelled":
+        both = Labelled(*map(np.concatenate, zip(self, other, strict=True)))
+        return both.where(_lowest(both.codes, both.lots, size))
+
+    def where(self, chosen: Array) -> "Labelled":
+        return Labelled(*(column[chosen] for column in self))
+
+
+def _lowest(codes: Array, lots: Array, size: int) -> Array:
+    order = np.lexsort((lots, codes))
+    ranks = np.arange(len(order)) - np.searchsorted(codes[order], codes[order])
+    return order[ranks < size]
+
+
 class _Drawn(NamedTuple):
     lots: Array
     places: Array

@@ -374,8 +374,12 @@ def _function_of(operator: Operator) -> Callable[..., Any]:
             inputs[id(given)] = value = opened(given)
             return value
 
-        keywords = {key: _from_python(given) for key, given in options.items()}
-        result = operator.call(tuple(map(_from_python, args)), keywords, opening)
+        def taken(place: int | str, given: object) -> object:
+            is_model = callable(given) and operator.takes_object(place)
+            return given if is_model else _from_python(given)
+
+        keywords = {key: taken(key, given) for key, given in options.items()}
+        result = operator.call(tuple(map(taken, range(len(args)), args)), keywords, opening)
         spelled = [_pieces(given, inputs) for given in args]
         spelled += [[f"{key}=", *_pieces(given, inputs)] for key, given in options.items()]
         call = Call(f"{name}(", *listed(spelled), ")")

@@ -24,6 +24,7 @@ from rasterflow.grid.grid import Grid
 from rasterflow.grid.rect import Rect
 from rasterflow.limits import PROGRAM, charge
 from rasterflow.plan.pixel_stages import PixelStages
+from rasterflow.plan.placement import is_called
 from rasterflow.plan.program import (
     Access,
     CallFeed,
@@ -179,7 +180,7 @@ class _Fuser:
     def _call_feeds(self) -> tuple[CallFeed, ...]:
         groups: dict[Node, dict[int, Node]] = defaultdict(dict)
         for node in self.order:
-            if isinstance(op := self._op(node), Part) and isinstance(node.args[0].op, TileOp):
+            if isinstance(op := self._op(node), Part) and is_called(node):
                 groups[node.args[0]][op.index] = node
         feeds = []
         for call, parts in groups.items():

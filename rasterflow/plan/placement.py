@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from rasterflow.graph.kinds import PixelOp, Union
-from rasterflow.graph.leaves import Draw, Read
+from rasterflow.graph.kinds import PixelOp, TileOp, Union
+from rasterflow.graph.leaves import Draw, Part, Read
 from rasterflow.graph.node import Node
 from rasterflow.grid.grid import Grid
 
@@ -13,6 +13,11 @@ def runs_on_any_grid(node: Node) -> bool:
     if isinstance(node.op, Draw):
         return not node.args
     return isinstance(node.op, PixelOp) and not isinstance(node.op, Union) and node.spatial
+
+
+def is_called(node: Node) -> bool:
+    """Whether it is a result of a tile operator."""
+    return isinstance(node.op, Part) and isinstance(node.args[0].op, TileOp)
 
 
 class Placements:

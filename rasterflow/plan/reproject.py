@@ -6,13 +6,13 @@ arithmetic runs there.
 
 from collections.abc import Callable, Iterable
 
-from rasterflow.graph.kinds import PixelOp, RegionOp, Resampling, TileOp
-from rasterflow.graph.leaves import Draw, Part, Read
+from rasterflow.graph.kinds import PixelOp, RegionOp, Resampling
+from rasterflow.graph.leaves import Draw, Read
 from rasterflow.graph.node import Node, walk
 from rasterflow.grid.geometry import lies_flat, pixels_per_pixel, point_map, wrapped_placement
 from rasterflow.grid.grid import Grid
 from rasterflow.plan.common_grid import Alignment
-from rasterflow.plan.placement import Placements, runs_on_any_grid
+from rasterflow.plan.placement import Placements, is_called, runs_on_any_grid
 from rasterflow.plan.sample import Transform, sampled
 
 _METHOD_NAMES = {"nearest": "nearest neighbour"}
@@ -80,8 +80,7 @@ def _is_categorical(node: Node) -> bool:
     """Masks and labels, whose neighbouring values must not be blended."""
     if not node.spatial:
         return False
-    is_called = isinstance(node.op, Part) and isinstance(node.args[0].op, TileOp)
-    is_label = isinstance(node.op, RegionOp) or (is_called and node.type.is_integer)
+    is_label = isinstance(node.op, RegionOp) or (is_called(node) and node.type.is_integer)
     return node.type.kind == "bool" or is_label
 
 

@@ -12,6 +12,7 @@ from rasterflow.graph.storage import Storage
 from rasterflow.grid.grid import Grid
 from rasterflow.limits import MOST_PASSES
 from rasterflow.plan.fuse import Demand, demands_of, fuse, same_tile_inputs, usable
+from rasterflow.plan.placement import is_called
 from rasterflow.plan.rounds import Round, SeriesGroup, rounds
 from rasterflow.plan.sample import Sample
 from rasterflow.plan.series import SeriesSource
@@ -139,7 +140,9 @@ def _frontier(roots: Sequence[Node], grid: Grid, stored: dict[Node, Node]) -> It
         elif isinstance(node.op, Sample):
             yield from _frontier(node.images, node.op.source_grid, stored)
         elif isinstance(node.op, TileOp) and node.grid:
-            yield from _frontier(node.images, node.grid, stored)
+            # A model may take so many bands that keeping them all would fill the disk.
+            called = {band: read for band, read in stored.items() if is_called(band)}
+            yield from _frontier(node.images, node.grid, called)
 
 
 def _bytes(storages: Iterable[Storage]) -> int:

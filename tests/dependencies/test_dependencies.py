@@ -91,6 +91,14 @@ def test_polygons_are_traced_and_burned_back(name):
     assert np.array_equal(~rf.clip(image, name).read().mask[0], diagonal)
 
 
+@uses("scikit-learn")
+def test_a_forest_learns_its_examples():
+    halves = PIXELS // 1536
+    assert np.array_equal(
+        rf.random_forest("a.tif", halves, trees=5, splits="random").read()[0], halves
+    )
+
+
 @uses("pyogrio")
 def test_a_kmz_is_read():
     with zipfile.ZipFile("area.kmz", "w") as archive:

@@ -80,6 +80,11 @@ class Operator:
             )
         )
 
+    def takes_object(self, place: int | str) -> bool:
+        """Whether the argument there is a Python object, to be handed over just as it is."""
+        parameters = enumerate(self.signature.parameters.values())
+        return any(p.annotation is object and place in (at, p.name) for at, p in parameters)
+
     @property
     def usage(self) -> str:
         return f"{self.name}({', '.join(map(spelling, self.signature.parameters.values()))})"
