@@ -25,6 +25,7 @@ def example_inputs(recipe, folder):
     return {
         "cca": {"landcover": files["classes_before"], "image": files["after"]},
         "pcc": {"before": files["classes_before"], "after": files["classes_after"]},
+        "guided": pair | {"examples": folder / "examples.csv"},
         "hires_change": pans,
         "hires_materials": pans
         | {"multispectral": folder / "coarse.tif", "library": folder / "library.csv"},
@@ -41,6 +42,9 @@ def _scene(folder):
     (folder / "library.csv").write_text(
         f"material,{','.join(BANDS)}\nroof,{','.join(map(str, ROOF))}\n"
     )
+    spots = [(95, 35, 1), (125, 55, 1), (110, 45, 1), (20, 20, 0), (140, 130, 0), (60, 90, 0)]
+    marks = [f"{x},{y},{label}" for *spot, label in spots for x, y in [north_up() @ spot]]
+    (folder / "examples.csv").write_text("\n".join(["x,y,change", *marks]))
     coarse = after.reshape(6, 80, 2, 80, 2).mean(axis=(2, 4)).astype("uint16")
     write_raster(folder / "coarse.tif", coarse, names=BANDS, transform=north_up(20))
     layers = {}
