@@ -48,6 +48,18 @@ def command_line():
         write_raster(f"dated/{day}.tif", np.float32([[[0.1]], [[nir]]]), names=["red", "nir"])
 
 
+def classifying():
+    halves("sites.gpkg", cover=["forest", "grassland"])
+    before, after = (rf.open(f"{date}.tif") for date in ("before", "after"))
+    fall = (before.ndvi() - after.ndvi()).read()[0].filled(0)
+    lines = ["x,y,change"]
+    for label, pixels in enumerate((np.abs(fall) < 0.05, fall > 0.3)):
+        rows, columns = np.random.default_rng(0).choice(np.argwhere(pixels), 20).T
+        places = zip(*after.grid.transform @ (columns + 0.5, rows + 0.5), strict=True)
+        lines += [f"{x},{y},{label}" for x, y in places]
+    Path("marks.csv").write_text("\n".join(lines))
+
+
 def polygons():
     shutil.copy("after.tif", "scene.tif")
     for name in ("park.geojson", "fields.gpkg", "cover.shp"):
@@ -162,6 +174,7 @@ MAKERS = {
     for maker in (
         clouds,
         command_line,
+        classifying,
         polygons,
         methods,
         language,

@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.benchmarks.archives import landsat, mosaic_tiles, stacks
 from tests.benchmarks.clusters import CLUSTER_CASES
 from tests.benchmarks.filters import FILTER_CASES
+from tests.benchmarks.forests import FOREST_CASES
 from tests.benchmarks.measure import peer, rasterflow
 from tests.benchmarks.scenes import band_files, next_zone, scene
 
@@ -208,6 +209,7 @@ CASES = {
     "area-2590-deflate": partial(area, "deflate"),
     "memory": memory,
     "auto": auto,
+    **FOREST_CASES,
     **CLUSTER_CASES,
     "median-ndvi": partial(composite, "ndvi"),
     "median-stacks": partial(composite, "stacks"),
@@ -215,4 +217,4 @@ CASES = {
     "scenes-200": scenes,
     "mosaic-200": mosaic,
 }
-SLOW = ("auto",)  # timed once
+SLOW = ("auto", "forest", "guided")  # timed once
