@@ -59,6 +59,11 @@ outputs:
   status: {doc: Why a pixel has no answer.}
   change: {doc: True where there is a break.}
   segments: {doc: "The dates, the model and the break of each segment at each of `points`."}
+warnings:
+  - when: mean(status > 1) > 0.5
+    message: >
+      Most pixels have no answer, and the status map says why. Each needs 24 clear dates, of which 12
+      or more span a stable year. Give more scenes, or try landtrendr if there is one a year.
 report: {dates: latest_break, observed: clear, fitted: model, score: size_of_break}
 tests:
   - name: a pixel that is cleared in 2022, a steady one, one that is seldom seen and one that never is

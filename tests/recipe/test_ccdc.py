@@ -88,3 +88,9 @@ def test_in_products_a_clearing_is_a_break_and_a_flagged_cloud_is_not(tmp_path, 
         (soil - forest)[1:] * unit, rel=0.05
     )
     assert [row["break"] for row in found["segments"]] == ["2021-01-01", None, None]
+
+
+def test_too_short_a_series_gets_a_warning(caplog):
+    scenes = rf.Collection([np.ones((1, 2))] * 3, dates=["2020", "2021", "2022"])
+    assert rf.Recipe.load("ccdc").bind(scenes=scenes).compute()["change"].count() == 0
+    assert "Most pixels have no answer" in caplog.text
