@@ -44,6 +44,7 @@ from rasterflow.graph.lifting import paired_scenes
 from rasterflow.graph.matching import matched_bands
 from rasterflow.graph.node import Node
 from rasterflow.graph.own_scene import scene_of
+from rasterflow.graph.records import record_of
 from rasterflow.graph.registry import find_operator, operator
 from rasterflow.graph.registry.arguments import Check
 from rasterflow.graph.series import per_scene, series
@@ -85,7 +86,7 @@ __all__ = [  # noqa: RUF022
     "Grid", "grid_of", "from_grid", "on_union_grid", "raster_inputs",
     "point_map", "pixels_per_pixel", "Rect",
     # Products and dates
-    "described_by", "seems_above", "scenes_of_bands",
+    "described_by", "record_of", "seems_above", "scenes_of_bands",
     "iso_moment", "days_of", "decimal_year", "iso_texts",
     # Types
     "PixelType", "Precision", "SINGLE", "DOUBLE", "STATISTIC",

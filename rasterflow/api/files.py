@@ -13,6 +13,7 @@ from rasterflow.api.workplace import Workplace
 from rasterflow.graph.fingerprint import digest
 from rasterflow.graph.leaves import Read
 from rasterflow.graph.node import Node, walk
+from rasterflow.graph.records import record_tags
 from rasterflow.graph.series import Series
 from rasterflow.graph.sink import Sink
 from rasterflow.io.output_formats import check_creation_options, check_image_fits, open_sink
@@ -95,7 +96,7 @@ def _layout(job: Job, output: Output, tags: Mapping[str, str]) -> Layout:
         image.names,
         job.images[output.name].is_boolean,
         _creation_options(job, output.name),
-        {**tags, **class_tags(image)},
+        {**tags, **class_tags(image), **record_tags(image)},
         _sensor_model(output),
         digest(output.grid.key, str(output.storage), *(band.key for band in output.bands)),
     )

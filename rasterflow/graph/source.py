@@ -75,6 +75,10 @@ class Source:
             f"{self.label} has no overview of level {level}.", "Only raster files have any."
         )
 
+    def record(self) -> str | None:
+        """The fact `record` of the image that was written to it."""
+        return None
+
     def view(self, band: int, rect: Rect) -> Array | None:  # noqa: ARG002
         """The pixels without a copy, if they are in memory as a kernel needs them."""
         return None

@@ -13,6 +13,7 @@ from rasterio.io import DatasetReader
 
 from rasterflow.errors import InputError
 from rasterflow.graph.fingerprint import digest
+from rasterflow.graph.records import RECORD_TAG
 from rasterflow.graph.source import Reader, Source, TimeStep
 from rasterflow.graph.storage import Array
 from rasterflow.grid.grid import Grid
@@ -221,6 +222,11 @@ class RasterFile(Source):
         else:
             with library_lock, open_input(self.name, **options) as dataset:
                 yield dataset
+
+    def record(self) -> str | None:
+        with self.opened() as dataset:
+            text: str | None = dataset.tags().get(RECORD_TAG)
+        return text
 
     def fetch_ahead(self, bands: Sequence[int], rects: Sequence[Rect]) -> int:
         assert self.remote
