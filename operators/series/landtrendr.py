@@ -23,6 +23,7 @@ from rasterflow.extend import (
     series,
 )
 from rasterflow.operators.series.compositing import count_type
+from rasterflow.operators.series.directions import known_direction
 from rasterflow.operators.series.status import (
     ANSWERED,
     TOO_FEW_OBSERVATIONS,
@@ -34,17 +35,10 @@ from rasterflow.operators.series.timetable import row_from, timetable
 from rasterflow.operators.series.trajectories import best_model, room_to_fit
 from rasterflow.operators.series.vertices import NEGLIGIBLE, cull, despike, propose, spread
 from rasterflow.operators.statistics.false_discoveries import Probability
-from rasterflow.operators.support.band_metadata import words_in
 from rasterflow.operators.support.checks import Positive, one_band
 from rasterflow.operators.support.median import median_in_place
 from rasterflow.operators.support.type_rules import in_float64
 
-# How felling, fire and dieback move the bands and indices that are known by name.
-_DIRECTIONS = {
-    "fall": "ndvi gndvi evi evi2 savi msavi nbr nbr2 ndmi ndfi lai fapar nir nir08 "
-    "tcw tcg tca wetness greenness vv vh hh hv",
-    "rise": "blue green red swir swir1 swir2 swir16 swir22 msi ndbi tcb brightness",
-}
 _YEARS_FOR_A_STEP = 10  # which has three segments, and so uses up seven degrees of freedom
 _PICKS = ("greatest", "newest", "every")
 _GREATEST, _NEWEST, _EVERY = range(3)
@@ -295,10 +289,8 @@ def _year_of(date: datetime.date, first_month: int) -> int:
 
 
 def _direction_of(name: str | None) -> str:
-    words = set(words_in(name))
-    known = [way for way, names in _DIRECTIONS.items() if words.intersection(names.split())]
-    if len(known) == 1:
-        return known[0]
+    if known := known_direction(name):
+        return known
     notice(
         f"It is not known how disturbance moves {name or 'a band with no name'}, so it is taken to "
         "be a fall, as in NDVI. If it is a rise, as in SWIR, this maps recovery in its place. "
