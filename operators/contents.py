@@ -56,6 +56,7 @@ CONTENTS = {
         "series.bfast": "BFAST Monitor",
         "series.ccdc": "CCDC",
         "series.ccdc_table": "CCDC's segments",
+        "alerts.disturbance": "Alerts of loss",
     },
     "Geometry": {
         "geometry.resample": "Resampling",

@@ -55,7 +55,7 @@ def percentiles(x: Bands, percents: Sequence[float]) -> list[Bands]:
     """Several percentiles for the price of one."""
 
     def one(band: Node, index: int) -> Node:
-        answers = ask("percentile", _percentiles, band, tuple(percents))
+        answers = ask("percentile", percentiles_in, band, tuple(percents))
         return scene_value(_pick, answers, index, gives=STATISTIC)
 
     return [x.map(lambda band, i=i: one(band, i)) for i in range(len(percents))]  # type: ignore[misc]
@@ -65,7 +65,9 @@ def _pick(answers: list[float] | None, index: int) -> float | None:
     return noticing_empty(answers[index] if answers else None)
 
 
-def _percentiles(values: Distribution, percents: Sequence[float]) -> tuple[list[float], list[int]]:
+def percentiles_in(
+    values: Distribution, percents: Sequence[float]
+) -> tuple[list[float], list[int]]:
     ends = np.cumsum(values.counts)
     unsure: list[int] = []
 

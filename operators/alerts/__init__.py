@@ -1,0 +1,1 @@
+"""`disturbance` and its parts."""
