@@ -53,9 +53,8 @@ def chosen_places(
     elif change:
         ranking = score if score and score.grid == change.grid else change
         places += _spread(change, _floats(change)[0] == 1, ranking, has_dates=False)
-    if change and len(unchanged := np.argwhere(_floats(change)[0] == 0)):
-        from_centre = ((unchanged - np.divide(change.grid.shape, 2)) ** 2).sum(axis=1)
-        row, column = unchanged[from_centre.argmin()].tolist()
+    if change and (is_unchanged := _floats(change)[0] == 0).any():
+        row, column = _innermost(is_unchanged)
         places.append(Place(change.whole_grid, *change.in_whole(row, column), False, []))
     return places
 
@@ -91,6 +90,14 @@ def examples_at(
         return Example(place, {n: Curve(years[n], v) for n, v in zip(years, values, strict=True)})
 
     return list(map(example, places))
+
+
+def _innermost(is_inside: Array) -> tuple[int, int]:
+    """A hole in a patch of change is more likely a miss than an example of steady ground."""
+    from scipy.ndimage import distance_transform_cdt
+
+    depths = distance_transform_cdt(np.pad(is_inside, 1))[1:-1, 1:-1]
+    return divmod(int(depths.argmax()), is_inside.shape[1])
 
 
 def _floats(overview: Overview) -> Array:

@@ -110,7 +110,7 @@ def test_with_no_dates_the_changed_pixels_are_spread_by_score(report):
 
 def test_with_no_change_there_is_one_chart_and_no_legend(report):
     page = report(values=np.full_like(cube(), 100))
-    assert captions(page) == [("3", "5", "no change")]
+    assert captions(page) == [("2", "2", "no change")]
     assert '<table id="years">' not in page
 
 
