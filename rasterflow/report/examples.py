@@ -97,7 +97,7 @@ def _innermost(is_inside: Array) -> tuple[int, int]:
     from scipy.ndimage import distance_transform_cdt
 
     depths = distance_transform_cdt(np.pad(is_inside, 1))[1:-1, 1:-1]
-    return divmod(int(depths.argmax()), is_inside.shape[1])
+    return divmod(int(depths.argmax()), int(is_inside.shape[1]))
 
 
 def _floats(overview: Overview) -> Array:
