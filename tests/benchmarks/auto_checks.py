@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import rasterflow as rf
 from rasterflow.recipe.library import SHIPPED
-from tests.benchmarks.leaderboard import FILES, chosen_scenes
+from tests.benchmarks.leaderboard import DEVELOPED_ON, FILES, chosen_scenes, scenes_in
 from tests.helpers import kappa
 
 RECIPE = SHIPPED / "auto.yaml"
@@ -25,13 +25,11 @@ ALTERATIONS = {
     "Misregistered by a pixel": lambda a, b, truth: (a[..., 1:], b[..., :-1], truth[..., 1:]),
 }
 SETTINGS = {
-    "1 - speckle_before * speckle_after": ["1 - sqrt(speckle_before * speckle_after)", "0.5"],
-    "5, 19": ["3, 13", "7, 27"],
-    "max(tail_threshold(strength), 1.5)": ["max(tail_threshold(strength), 1.7)"],
-    "? 5 : 1": ["? 4 : 1", "? 7 : 1"],
-    "2.5 * contrast": ["1.5 * contrast"],
-    "** 2": ["** 1.5", "** 3"],
-    "refined(refined(first))": ["refined(first)", "first"],
+    "percentile(persistence, 75)": ["percentile(persistence, 50)"],
+    "9, 29": ["5, 19"],
+    "1.7, 2.5": ["1.5, 2.5", "1.9, 2.5"],
+    "3.5 * contrast": ["2.5 * contrast"],
+    "refined(refined(first))": ["first"],
     "(1 - outliers)": ["1"],
 }
 
@@ -97,7 +95,7 @@ def left_out(results):
 def main():
     scenes = [
         [rf.open(scene / name).read().astype("float32") for name in FILES]
-        for scene in chosen_scenes(__doc__)
+        for scene in chosen_scenes(__doc__) or scenes_in(DEVELOPED_ON)
     ]
     shipped = kappas(scenes)
 

@@ -164,7 +164,7 @@ def test_it_finds_thin_change_on_a_real_scene():
 
 def test_the_leaderboard_ranks_by_the_mean_over_all_scenes():
     scores = {"a": {"x": 0.9, "y": None}, "b": {"x": 0.4, "y": 0.6}, "c": {"x": None, "y": None}}
-    assert leaderboard.table(scores).splitlines() == [
+    assert leaderboard.by_scene(scores).splitlines() == [
         "| Scene | `b` | `a` |",
         "| --- | --- | --- |",
         "| x | 0.40 | **0.90** |",
