@@ -22,6 +22,7 @@ from rasterflow.api.lazy import LazyValue as LazyValue
 from rasterflow.api.methods import EachScene
 from rasterflow.api.operands import ImageLike, PathLike
 from rasterflow.assessment.assessing import assess as assess
+from rasterflow.assessment.dating import DateAssessment as DateAssessment
 from rasterflow.assessment.result import Assessment as Assessment
 from rasterflow.assessment.sampling import sample as sample
 from rasterflow.errors import ArgumentError as ArgumentError
@@ -49,6 +50,7 @@ __all__ = [
     "CancelledError",
     "Collection",
     "DataError",
+    "DateAssessment",
     "Expression",
     "ExpressionError",
     "Grid",
@@ -145,6 +147,26 @@ def background_spectra(
         clusters: The number of clusters, from 1 to 255.
         samples: The most pixels to draw at random from the whole scene, from 1 to 100000.
         seed: Fixes the random sample and the clustering; an integer from 0 to 4294967295.
+    """
+
+def backscatter(
+    x: EachScene[_Result] | ImageLike,
+    *,
+    like: EachScene[_Result] | ImageLike,
+    units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
+) -> _Result:
+    """A radar image as one band of decibels, to compare with another date.
+
+    It is the mean of the polarisations that both dates have, with 7 dB added to VH and HV so that
+    one threshold serves all. A power or amplitude of 0 is masked. An uncalibrated image keeps its
+    own values, unless they pass 1,000, when they too are put on a logarithmic scale.
+
+    Args:
+        x: The image. If its polarisations have no names, all of its bands are taken as VV.
+        like: The other date.
+        units: What `x` holds. "auto" goes by a product's metadata, or else by the upper quartile:
+            decibels if that is negative, and otherwise, for the brighter date, power up to 0.25,
+            amplitude up to 1, and uncalibrated above that.
     """
 
 def band_count(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -246,6 +268,52 @@ def band_sum(x: EachScene[_Result] | ImageLike, *, skip_masked: bool = False) ->
             none. If false, one masked band masks the result.
     """
 
+def bfast_fitted(scenes: Collection, fit: ImageLike) -> Collection:
+    """A collection of the values that `bfast_monitor`'s model has on each scene's date.
+
+    They have no gaps from the start of each pixel's history on, and are masked before it.
+    `scenes - bfast_fitted(scenes, fit)` gives the residuals that were monitored.
+
+    Args:
+        scenes: The collection that was fitted.
+        fit: What `bfast_monitor` gave for it.
+    """
+
+def bfast_monitor(
+    scenes: Collection,
+    *,
+    start: str,
+    history: Literal["roc", "all"] = "roc",
+    harmonics: builtins.int = 3,
+    trend: bool = True,
+    bandwidth: builtins.float = 0.25,
+    alpha: builtins.float = 0.05,
+) -> Image:
+    """The first date from `start` on when each pixel departs from a model of its history.
+
+    This is BFAST Monitor, with the defaults of R's `bfastmonitor`. A trend and a yearly cycle are
+    fitted to the dates before `start`, and a break is where a moving sum of the later residuals
+    grows too large, in either direction. Scenes of one day are averaged. The bands are:
+
+    - `date`: when the break was noticed, in decimal years. It is masked if there is none.
+    - `magnitude`: the median residual of all dates from `start` on, break or none.
+    - `history_start`: the first date that was fitted.
+    - `rmse`, `intercept`, `slope`, `cos1`, `sin1` and so on: the model. Its time is in decimal
+      years, and the intercept is at the earliest scene.
+    - `status`: why the others are masked, if they are.
+
+    Args:
+        scenes: The collection, of one band. Its scenes must all have dates.
+        start: The first date to monitor, such as "2020-01-01".
+        history: "roc" fits only the latest stretch before `start` that is stable, by a reversed
+            CUSUM test at a level of 0.05. "all" fits every date before it.
+        harmonics: How many yearly harmonics to fit, from 0 to 12.
+        trend: Whether to fit a slope. If not, there is no band `slope`.
+        bandwidth: The length of the moving sum, as a share of the history: 0.25, 0.5 or 1. R calls
+            it `h`.
+        alpha: The chance of a false alarm, if the model holds: 0.05, 0.01 or 0.001.
+    """
+
 def bitwise_and(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
     """The bits that are set in both `a` and `b`, written `a & b`.
 
@@ -341,6 +409,88 @@ def canonical_correlation(
     Args:
         a: One image.
         b: The other image. It may have a different number of bands.
+    """
+
+def ccdc(
+    scenes: Collection,
+    *,
+    bands: str | Sequence[str] | None = None,
+    consecutive: builtins.int = 6,
+    probability: builtins.float = 0.99,
+    penalty: builtins.float | None = None,
+) -> Image:
+    """How often each pixel broke from its seasonal pattern, when, and by how much.
+
+    The bands are `breaks`, a count; `first_break` and `last_break`, as decimal years; `status`; and
+    the last break's `magnitude`, which is the median of the observed less the expected values that
+    confirmed it. With several bands each has one, as in `nir_magnitude`. Gains count as losses do.
+
+    A pixel needs 24 observations that are valid in every watched band, and among them a stable
+    year of at least 12. If it lacks them, `status` says so and the rest are masked. Of several
+    observations on one day, the first is used. Reflectance is valid between 0 and 1, or 0 and
+    10,000, whichever suits the pixel's values, in bands named from blue to swir2.
+
+    Args:
+        scenes: The collection, with clouds masked, as by `clear_observations`.
+        bands: The bands or indices to watch, as a list or with commas between them. By default they
+            are those of green, red, nir, swir1 and swir2 that the scenes have, or radar's
+            polarisations, or else all but a QA band. Missed clouds are sought in green and swir1,
+            or in every band if neither is watched.
+        consecutive: How many anomalous observations in a row make a break, from 2 to 100.
+        probability: An observation is anomalous beyond this quantile of chi-square.
+        penalty: The lasso's lambda, in the units of the values; 0 is least squares. By default it
+            is COLD's 20 for reflectance times 10,000, and 0.002 for reflectance up to 1. For
+            anything else it is 0.15 of each band's median step from date to date.
+    """
+
+def ccdc_fitted(
+    scenes: Collection,
+    *,
+    bands: str | Sequence[str] | None = None,
+    consecutive: builtins.int = 6,
+    probability: builtins.float = 0.99,
+    penalty: builtins.float | None = None,
+) -> Collection:
+    """A collection of the values that `ccdc`'s models have on each scene's date.
+
+    They are synthetic images of the watched bands, free of cloud. A segment's model holds from its
+    first observation until its break, or else to the last scene. Dates in no segment are masked.
+
+    Args:
+        scenes: The collection, with clouds masked.
+        bands: As in `ccdc`.
+        consecutive: As in `ccdc`.
+        probability: As in `ccdc`.
+        penalty: As in `ccdc`.
+    """
+
+def ccdc_segments(
+    scenes: Collection,
+    points: ImageLike | LazyValue | PathLike,
+    *,
+    bands: str | Sequence[str] | None = None,
+    consecutive: builtins.int = 6,
+    probability: builtins.float = 0.99,
+    penalty: builtins.float | None = None,
+) -> LazyValue:
+    """A table with a row for each segment that `ccdc` finds at each point.
+
+    The columns are the point's `label` and `status`; the dates of the segment's `start`, `end` and
+    `break`; the break's `probability`; and the `count` of observations. A probability under 1 is
+    the share of the `consecutive` anomalies that had come when the scenes ended. Then each band has
+    its `magnitude`, `rmse` and model, as in `nir_slope`, and last come the point's attributes.
+
+    The model is that of `harmonic_fit`, with `intercept` at the segment's start, `slope` a year,
+    and `cos1` to `sin3`. A point with no segment has one row, whose `status` says why.
+
+    Args:
+        scenes: The collection, with clouds masked. Only the tiles that hold a point are read.
+        points: Points, as `zonal_table` takes them. For polygons or a map of classes, each zone's
+            mean is followed through time.
+        bands: As in `ccdc`.
+        consecutive: As in `ccdc`.
+        probability: As in `ccdc`.
+        penalty: As in `ccdc`.
     """
 
 def ceil(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -459,6 +609,21 @@ def classify(
             no limit.
     """
 
+def clear_observations(
+    x: EachScene[_Result] | ImageLike, *, keep_clouds: bool = False, keep_snow: bool = False
+) -> _Result:
+    """The measured bands of a scene, masked where its QA band flags cloud, shadow or snow.
+
+    The QA band itself is left out, and a sensor product becomes reflectance. Unlike `mask_clouds`
+    it adds no buffer, and never judges by brightness: an image with no QA band stays as it is.
+
+    Args:
+        x: A sensor product, a STAC item, or a stack whose QA band is named `scl`, `qa_pixel` or
+            `fmask`. Any other image is taken to be clear.
+        keep_clouds: Whether to ignore the QA band, and mask nothing.
+        keep_snow: Whether snow counts as clear.
+    """
+
 def climatology(
     scenes: Collection,
     *,
@@ -513,6 +678,7 @@ def cloud_mask(
     *,
     method: Literal[
         "qa",
+        "model",
         "brightness",
         "landsat_c2",
         "landsat_c1",
@@ -535,10 +701,14 @@ def cloud_mask(
     Brightness is read from the `blue` band; without one, every band must be bright. Small bright
     objects such as roofs are spared, but snow and salt are taken for cloud.
 
+    `method="model"` is far better than that. It runs the networks of ukis-csmask, from the extra
+    `clouds`, on `blue`, `green`, `red` and `nir`, with `swir1` and `swir2` if both are there. They
+    must be a product's, or reflectance from 0 to 1 or times 10,000.
+
     Args:
         x: A sensor product, any other image, or a QA band on its own.
-        method: `qa` insists on the product's QA band, and `brightness` ignores it. For a QA file
-            opened on its own, name its layout: `landsat_c2` (collection 2, bit 3), `landsat_c1`
+        method: `qa` insists on the product's QA band, and `model` and `brightness` ignore it. For a
+            QA file on its own, name its layout: `landsat_c2` (collection 2, bit 3), `landsat_c1`
             (collection 1, bit 4), `landsat_precollection` (bits 14 and 15 both set),
             `sentinel2_scl` (scene classes 8 to 10), `hls_fmask` (bit 1) or `planet_udm2` (band 6).
             If left out, the QA band is used when there is one and `brightness` is not given.
@@ -814,6 +984,33 @@ def distance(
             of the pixel at the scene's centre, with a notice if that is over 1% off elsewhere.
     """
 
+def disturbance(
+    scenes: Collection, *, start: str | None = None, previous: ImageLike | None = None
+) -> Image:
+    """The first loss of vegetation at each pixel since a date, in optical or radar scenes.
+
+    Earlier scenes give each pixel a yearly cycle and a noise. Each later one is compared with that,
+    at the pixel and over its 3×3 neighbours, less what the whole scene did on that date. A fall is
+    confirmed by two clear scenes of radar or three optical ones, or by more if they are less than
+    12 days apart or the fall is slight.
+
+    The first bands are `date`, of the first scene that showed the loss; `magnitude`, the mean fall
+    until it was confirmed, in decibels for power and else in the band's units; `alert`, which is 0
+    for no loss, 1 for one that is unconfirmed so far and 2 for a confirmed one;
+    `confirmation_date`; and `status`, which says why a pixel has no answer. The rest are what
+    `previous` needs. Dates are decimal years. The result covers the scenes before `start`.
+
+    Args:
+        scenes: The collection, with its clouds masked. Bands named VV, VH, HH or HV are averaged in
+            decibels. Otherwise one band is taken as it is, and several give NBR or else NDVI. A
+            loss is a fall, but in a band whose name says that it rises, such as `swir1`.
+        start: The first date to watch, such as "2024-01-01". A pixel needs 6 observations before
+            it, and should have a year of them. With `previous` it may be left out.
+        previous: An earlier result with all its bands, to go on from. The result is exactly that of
+            one run over all the scenes. Scenes that it has seen are skipped, and any others from
+            before its last are left out with a notice.
+    """
+
 def divide(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
     """The quotient `a / b` at each pixel, as a float.
 
@@ -879,7 +1076,9 @@ def evi(x: EachScene[_Result] | ImageLike) -> _Result:
             `raw(x)`.
     """
 
-def evidence_table(x: Collection | ImageLike) -> LazyValue:
+def evidence_table(
+    x: Collection | ImageLike, *, within: Collection | ImageLike | None = None
+) -> LazyValue:
     """A table of how much each score of change contributes to `fuse_evidence`.
 
     There is a row for each band, from a sample of up to 100,000 pixels. The columns are:
@@ -892,6 +1091,7 @@ def evidence_table(x: Collection | ImageLike) -> LazyValue:
 
     Args:
         x: The scores of change, one in each band, as given to `fuse_evidence`.
+        within: The pixels to take the medians over, as given to `fuse_evidence`.
     """
 
 def exp(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -902,6 +1102,19 @@ def exp(x: EachScene[_Result] | ImageLike) -> _Result:
 
     Args:
         x: The exponent.
+    """
+
+def fdr_threshold(x: EachScene[_Result] | ImageLike, *, alpha: builtins.float = 0.05) -> _Result:
+    """The greatest p-value of a map that is significant, at a given false discovery rate.
+
+    Of a million pixels with no change, 50,000 have a p-value under 0.05. Of those that have
+    `p <= fdr_threshold(p)`, only 5% are expected to be false. This is Benjamini and Hochberg's
+    rule, which also holds if neighbours are positively correlated. It is exact, and the scene need
+    not fit in memory. Masked pixels are not tests, and the result is 0 if none is significant.
+
+    Args:
+        x: The p-values, from 0 to 1. Each band is a set of tests.
+        alpha: The share of the discoveries that may be false, between 0 and 1.
     """
 
 def fill_gaps(
@@ -1149,7 +1362,9 @@ def focal_variance(x: EachScene[_Result] | ImageLike, *, window: builtins.int = 
         window: The square's width in pixels; odd, from 1 to 1001.
     """
 
-def fuse_evidence(x: EachScene[_Result] | ImageLike) -> _Result:
+def fuse_evidence(
+    x: EachScene[_Result] | ImageLike, *, within: EachScene[_Result] | ImageLike | None = None
+) -> _Result:
     """One score of change from several: the mean of the bands, each divided by its median.
 
     A typical pixel gives about 1, and each score counts for as much as it stands out from its own
@@ -1159,6 +1374,8 @@ def fuse_evidence(x: EachScene[_Result] | ImageLike) -> _Result:
 
     Args:
         x: The scores of change, one in each band. They should be distances in standard deviations.
+        within: A condition of one band that marks the pixels to take the medians over, such as
+            those thought unchanged. If it is left out, the whole scene is used.
     """
 
 def fuzzy_threshold(
@@ -1263,6 +1480,45 @@ def harmonic_fit(
             it is that of the earliest scene.
     """
 
+def has_band(x: EachScene[_Result] | ImageLike, name: str) -> _Result:
+    """Whether a name selects a band of an image, as a constant.
+
+    No pixels are read. The untaken branch of `has_band(x, "swir1") ? mndwi(x) : ndwi(x)` is never
+    built, so one formula can serve several sensors.
+
+    Args:
+        x: The image.
+        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none.
+    """
+
+def has_calibration(x: EachScene[_Result] | ImageLike) -> _Result:
+    """Whether an image is a product that `reflectance` can convert, as a constant.
+
+    No pixels are read. It is false for a plain file, a computed image and `raw(x)`.
+
+    Args:
+        x: The image.
+    """
+
+def has_crs(x: EachScene[_Result] | ImageLike) -> _Result:
+    """Whether an image is made from a raster that has a CRS, as a constant.
+
+    No pixels are read. Use it to count pixels where `hectares` could not measure them.
+
+    Args:
+        x: The image.
+    """
+
+def has_qa(x: EachScene[_Result] | ImageLike) -> _Result:
+    """Whether an image has a QA band that can mask its clouds, as a constant.
+
+    No pixels are read. It is false, with a notice, if a product's QA file is not in its folder.
+
+    Args:
+        x: A sensor product, a STAC item, or a stack whose QA band is named `scl`, `qa_pixel` or
+            `fmask`. For any other image the result is false.
+    """
+
 def hectares(mask: EachScene[_Result] | ImageLike) -> _Result:
     """The total ground area where a condition is true, in hectares.
 
@@ -1326,6 +1582,20 @@ def idxmin(scenes: Collection) -> Image:
         scenes: The collection. Its scenes must all have dates, and the same bands.
     """
 
+def index_or_band(
+    x: EachScene[_Result] | ImageLike, *, index: str | None = None, usual: str = "ndvi"
+) -> _Result:
+    """One band of an image, or a spectral index of it, chosen by a name in text.
+
+    Args:
+        x: The image. If it has one band, that is taken to be `index`, unless it is plainly
+            named as another.
+        index: A band's name, or an index such as "ndvi" or "nbr". If it is left out, an image of
+            one band stays as it is.
+        usual: What to take from several bands if `index` is left out. If the bands do not allow
+            it, NDVI is taken, or radar's VH or HV.
+    """
+
 def int(x: EachScene[_Result] | ImageLike) -> _Result:
     """Each pixel converted to an integer by dropping its fraction.
 
@@ -1358,6 +1628,21 @@ def irmad(
             the same result.
     """
 
+def is_calibrated_pair(
+    before: EachScene[_Result] | ImageLike,
+    after: EachScene[_Result] | ImageLike,
+    *,
+    units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
+) -> _Result:
+    """Whether `backscatter` gives true decibels for both of two radar images.
+
+    Args:
+        before: The earlier image.
+        after: The later image.
+        units: What they hold: "power", "amplitude", "decibels" or "uncalibrated", or "auto" to
+            judge as `backscatter` does.
+    """
+
 def is_masked(x: EachScene[_Result] | ImageLike) -> _Result:
     """True where `x` is masked (nodata), and false where it has a value.
 
@@ -1365,6 +1650,20 @@ def is_masked(x: EachScene[_Result] | ImageLike) -> _Result:
 
     Args:
         x: The image.
+    """
+
+def is_radar_pair(
+    before: EachScene[_Result] | ImageLike, after: EachScene[_Result] | ImageLike
+) -> _Result:
+    """Whether two images are radar and not optical, as a constant.
+
+    No pixels are read. An image is optical if a band is named as a colour, such as `green`. It is
+    radar if a band is named `vv`, `vh`, `hh` or `hv`, or if it has only one. It is an error if
+    neither holds, or if the dates differ in kind.
+
+    Args:
+        before: The earlier image.
+        after: The later image.
     """
 
 def is_valid(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -1402,6 +1701,72 @@ def kmeans(
         clusters: The number of clusters, from 1 to 255. There are fewer, with a notice, if the
             sample has too few different pixels.
         seed: Fixes the random sample and starts; an integer from 0 to 4294967295.
+    """
+
+def landtrendr(
+    scenes: Collection,
+    *,
+    direction: Literal["fall", "rise"] | None = None,
+    pick: Literal["greatest", "newest", "every"] = "greatest",
+    min_magnitude: builtins.float = 0,
+    min_snr: builtins.float = 4,
+    max_duration: builtins.float | None = None,
+    first_month: builtins.int = 1,
+    max_segments: builtins.int = 6,
+    spike_threshold: builtins.float = 0.9,
+    vertex_count_overshoot: builtins.int = 3,
+    recovery_threshold: builtins.float = 0.25,
+    alpha: builtins.float = 0.05,
+    best_model_proportion: builtins.float = 0.75,
+    min_years: builtins.int = 6,
+) -> Image:
+    """The year, size and duration of disturbance, from straight segments through yearly values.
+
+    This is LandTrendr. Each year's value is the median of its valid scenes. A disturbance is a
+    segment that goes in the `direction`, in a fit that is significant. The bands are:
+
+    - `year`: the first after the segment's start. It is masked if there is no disturbance, and so
+      are `magnitude`, which is positive, `duration` in years, and the `prior` value.
+    - `disturbances`: how many there are.
+    - `rmse` and `p_value`: of the fit, once spikes are removed.
+    - `vertex_year1`, `vertex_value1` and so on: the ends of the segments.
+    - `status`: why the others are masked, if they are.
+
+    Args:
+        scenes: The collection, of one band. Its scenes must all have dates.
+        direction: Whether disturbance makes the values "fall" or "rise". If it is left out, the
+            band's name tells: NBR, NDVI, wetness and radar fall, and SWIR, red and brightness
+            rise. For a name that is not known, a notice says that a fall is assumed.
+        pick: The "greatest" disturbance, or the "newest". With "every", the first bands are
+            `year1`, `year2` and so on up to `max_segments`, and likewise for the other three.
+        min_magnitude: The least disturbance, in the band's units.
+        min_snr: The least disturbance, as a multiple of `rmse`. Earth Engine calls this DSNR.
+        max_duration: The longest disturbance, in years. Leave it out to keep slow declines.
+        first_month: The month in which a year begins. One that spans January takes its number, so
+            a southern summer from November 2020 is 2021's.
+        max_segments: The most segments, from 1 to 30.
+        spike_threshold: A spike is flattened if more than this share of it is undone in the next
+            year. 1 flattens none.
+        vertex_count_overshoot: How many more vertices to try at first.
+        recovery_threshold: The fastest recovery, as a share of the fit's range a year.
+        alpha: The greatest p-value of a significant fit.
+        best_model_proportion: More segments are preferred if their p-value is at most 2 less this,
+            times the least.
+        min_years: The fewest years with a value, from 4 up.
+    """
+
+def landtrendr_fitted(
+    scenes: Collection, fit: ImageLike, *, first_month: builtins.int = 1
+) -> Collection:
+    """A collection with a scene for each year, of the values on `landtrendr`'s segments.
+
+    They have no gaps between a pixel's first and last valid years, and are masked beyond those.
+    Each is dated like the middle scene of its year.
+
+    Args:
+        scenes: The collection that was fitted.
+        fit: What `landtrendr` gave for it.
+        first_month: The same as it was given.
     """
 
 def last(scenes: Collection) -> Image:
@@ -1596,7 +1961,12 @@ def map(
             name of an operator or of a `def`. In Python, give any such function.
     """
 
-def mask_clouds(x: EachScene[_Result] | ImageLike, *, buffer: builtins.int = 2) -> _Result:
+def mask_clouds(
+    x: EachScene[_Result] | ImageLike,
+    *,
+    method: Literal["qa", "model", "brightness"] | None = None,
+    buffer: builtins.int = 2,
+) -> _Result:
     """`x` without its cloud, cirrus and cloud shadow, and a buffer around them.
 
     It reads the quality (QA) band of a Landsat, Sentinel-2, HLS or PlanetScope product or STAC
@@ -1608,8 +1978,11 @@ def mask_clouds(x: EachScene[_Result] | ImageLike, *, buffer: builtins.int = 2) 
 
     Args:
         x: A sensor product or a STAC item, or any other image.
+        method: How to find them, as for `cloud_mask`: `qa`, a trained `model`, or `brightness`.
+            If left out, the QA band is used when there is one.
         buffer: How far to grow what is masked, in pixels of the QA band: 20 m each for Sentinel-2,
-            and 30 m for Landsat. The edges of clouds are rarely flagged. From 0 to 500.
+            and 30 m for Landsat. The edges of clouds are rarely flagged. The model's pixels are
+            of 30 m too, unless the image's are larger, and it adds one more. From 0 to 500.
     """
 
 def mask_like(
@@ -1893,6 +2266,14 @@ def multiscale_mean(
             width of 1 is the pixel itself.
     """
 
+def name_classes(x: EachScene[_Result] | ImageLike, names: Sequence[str]) -> _Result:
+    """A map of codes with a name for each, which tables show and written files keep.
+
+    Args:
+        x: One band of whole numbers.
+        names: The names of the codes 0, 1, 2 and so on.
+    """
+
 def nbr(x: EachScene[_Result] | ImageLike) -> _Result:
     """The normalised burn ratio (NBR), `(nir - swir2) / (nir + swir2)`.
 
@@ -2059,6 +2440,22 @@ def object_table(x: Collection | ImageLike) -> LazyValue:
 
     Args:
         x: A mask or a class map, of one band.
+    """
+
+def obscured_mask(
+    x: EachScene[_Result] | ImageLike,
+    *,
+    method: Literal["qa", "model", "brightness"] | None = None,
+    buffer: builtins.int = 2,
+) -> _Result:
+    """A mask that is true where `mask_clouds` hides the ground: cloud, cirrus, shadow and a buffer.
+
+    It is masked on a QA band's fill, and false everywhere for radar.
+
+    Args:
+        x: A sensor product or a STAC item, or any other image.
+        method: How to find them, as for `mask_clouds`: `qa`, `model` or `brightness`.
+        buffer: How far to grow the mask, as for `mask_clouds`.
     """
 
 def opening(
@@ -2235,6 +2632,15 @@ def pixel_area(x: EachScene[_Result] | ImageLike) -> _Result:
             has one band.
     """
 
+def pixel_position(x: EachScene[_Result] | ImageLike) -> _Result:
+    """Two bands, `column` and `row`, that count an image's pixels from 0 at its top left.
+
+    No pixel is masked.
+
+    Args:
+        x: The image whose grid is used. Its values are not read.
+    """
+
 def pow(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
     """`a` raised to the power `b` at each pixel, written `a ** b`.
 
@@ -2261,6 +2667,32 @@ def power_transform(
         x: The image.
         power: The exponent, usually from 0 to 1; a number or a statistic. 0 gives `log(v)`, under
             which speckle is as strong on dark ground as on bright.
+    """
+
+def predict(
+    x: EachScene[_Result] | ImageLike,
+    model: object,
+    *,
+    output: Literal["class", "probability", "confidence"] = "class",
+    classes: Sequence[builtins.int | str] | None = None,
+) -> _Result:
+    """Applies a fitted model, or a function, to the pixels of an image, tile by tile.
+
+    The model gets an array with a row for each pixel and a column for each band: float32 if the
+    image is, and else float64. A pixel that is masked in any band is left out, and stays masked.
+    The model is copied, tried once on rows of ones, and then called on several threads at once.
+    scikit-learn's forests and trees run in a faster kernel, with the same results.
+
+    Classes that are text are numbered from 1, in the model's order, and keep their names. A model
+    with no classes gives a band for each column that it returns.
+
+    Args:
+        x: The image. If the model was fitted on columns that are named as its bands are, they are
+            matched by name, and otherwise by position.
+        model: Anything with `predict` or `predict_proba`, or a function of the array.
+        output: `"class"` gives what `predict` does, be that a class or a quantity. `"probability"`
+            gives a band for each class, and `"confidence"` the greatest of those.
+        classes: The classes of a model that has no `classes_`, in the order of its probabilities.
     """
 
 def principal_axes(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
@@ -2314,6 +2746,49 @@ def radians(x: EachScene[_Result] | ImageLike) -> _Result:
 
     Args:
         x: The angle in degrees.
+    """
+
+def random_forest(
+    x: EachScene[_Result] | ImageLike,
+    examples: EachScene[_Result] | ImageLike | LazyValue | PathLike,
+    *,
+    output: Literal["class", "probability", "confidence"] = "class",
+    classes: Sequence[builtins.int | str] | None = None,
+    trained_on: EachScene[_Result] | ImageLike | None = None,
+    trees: builtins.int = 100,
+    min_leaf: builtins.int = 1,
+    splits: Literal["best", "random"] = "best",
+    samples: builtins.int = 2000,
+    balanced: bool = False,
+    seed: builtins.int = 0,
+) -> _Result:
+    """Classifies each pixel with a random forest that is trained on examples.
+
+    scikit-learn grows the trees from the example pixels, in row order, and the result is what its
+    `predict` or `predict_proba` would give. Classes keep the examples' numbers and names. A pixel
+    is masked if any band is. Examples off the image or on masked pixels are left out with a notice.
+
+    Args:
+        x: The image, with a band for each feature.
+        examples: Points, polygons, a CSV file of points, or one band of whole numbers that is
+            nodata where there is no example. There may be 2 to 255 classes, and 0 is one like any
+            other. With no `#field`, the field is the one named `class`, `label`, `change`,
+            `reference` or `truth`, or else the only one.
+        output: `"class"` gives one band, `class`. `"probability"` gives a band for each class, from
+            0 to 1, under its name or as `class_1`, `class_2`… `"confidence"` gives the greatest.
+        classes: The classes that the examples may hold, by number or name, in the order of the
+            probabilities' bands. Probabilities from a raster of examples need it.
+        trained_on: The image to learn from, if it is not `x`: another date or place, with the same
+            bands in the same units.
+        trees: The number of trees, from 1 to 1000.
+        min_leaf: The fewest examples in a leaf. More gives smaller trees, which heed wrong labels
+            less.
+        splits: `"best"` is Breiman's forest. `"random"` is extremely randomised trees, whose
+            smoother boundaries suit few examples.
+        samples: The most pixels to draw at random from each class, from 1 to 100000.
+        balanced: Whether each tree sees as many pixels of every class as the rarest has, so that
+            marking more of one class does not favour it.
+        seed: Fixes the draw and the trees; an integer from 0 to 4294967295.
     """
 
 def raw(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -2560,6 +3035,22 @@ def savi(x: EachScene[_Result] | ImageLike, *, soil: builtins.float = 0.5) -> _R
             gives NDVI, and 1 for very sparse cover.
     """
 
+def seems_cloudy(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
+    """Whether either of two images of one place is likely to hold cloud, as one truth value.
+
+    It needs no calibration, and looks at a sample of two bands. Cloud is far brighter than the
+    rest of its scene in visible light, bright in the infrared too, white, at least 100 m wide, and
+    absent at the other date. So roofs and sand do not count. Haze, full overcast and cloud over
+    less than 0.1% of the scene are missed.
+
+    It is false unless both images have a visible and an infrared band. Four or more bands that
+    are not named by colour are taken to start with blue, green, red and near infrared.
+
+    Args:
+        a: An image.
+        b: An image of the same place at another date.
+    """
+
 def segment(
     x: EachScene[_Result] | ImageLike,
     *,
@@ -2638,6 +3129,7 @@ def shadow_mask(
     *,
     method: Literal[
         "qa",
+        "model",
         "brightness",
         "landsat_c2",
         "landsat_c1",
@@ -2659,12 +3151,13 @@ def shadow_mask(
     Otherwise a pixel is shadow if it is dark and lies in or beside a smooth, dark window. Darkness
     is read from the `nir` band; without one, every band must be dark. In an image of several bands,
     the pixel must also be no brighter than the cloud-free median in `blue` (without one, in its
-    darkest band). Dark water and shaded slopes are flagged too.
+    darkest band). Dark water and shaded slopes are flagged too. `method="model"` is far better:
+    see `cloud_mask`.
 
     Args:
         x: A sensor product, any other image, or a QA band on its own.
-        method: `qa` insists on the product's QA band, and `brightness` ignores it. For a QA file
-            opened on its own, name its layout: `landsat_c2` (collection 2, bit 4), `landsat_c1`
+        method: `qa` insists on the product's QA band, and `model` and `brightness` ignore it. For a
+            QA file on its own, name its layout: `landsat_c2` (collection 2, bit 4), `landsat_c1`
             (collection 1, bits 7 and 8 both set), `sentinel2_scl` (scene class 3), `hls_fmask` (bit
             3) or `planet_udm2` (band 3). `landsat_precollection` does not mark shadow, and is
             refused. If left out, the QA band is used when there is one and `brightness` is not
@@ -2683,6 +3176,7 @@ def shape_filter(
     min_size: builtins.int = 0,
     max_size: builtins.int | None = None,
     max_thinness: builtins.float | None = None,
+    min_area: builtins.float | None = None,
 ) -> _Result:
     """Removes objects of the wrong size or shape from a mask or a class map, by setting them to 0.
 
@@ -2699,6 +3193,8 @@ def shape_filter(
         max_thinness: The greatest thinness to keep; above 0. Thinness is 1 or more for a lone
             pixel or a straight line, about 0.5 for a strip two pixels wide, and 0.33 for a square
             of 4 by 4. If it is left out, any shape is kept.
+        min_area: The ground area in hectares of the smallest object to keep, as `object_table`
+            measures it; above 0. The map must have a CRS. If it is left out, any area is kept.
     """
 
 def sieve(
@@ -2933,8 +3429,33 @@ def tanh(x: EachScene[_Result] | ImageLike) -> _Result:
         x: The image.
     """
 
+def trend(scenes: Collection, *, seasons: Literal["none", "month", "season"] = "none") -> Image:
+    """Sen's slope of each pixel through time, and the Mann-Kendall test of whether it is real.
+
+    Both compare every two valid dates, so gaps and a few outliers do no harm, and work grows with
+    the square of their number. Scenes of one day are not compared with each other. The bands are:
+
+    - `slope`: the median of the pairs' slopes, in the band's units a year of 365.25 days.
+    - `intercept`: the value of that line on the date of the earliest scene.
+    - `p_value` and `z`: of the two-sided test, which is rough under ten dates. A constant has a
+      `p_value` of 1. For a whole map, see `fdr_threshold`.
+    - `s`: how many more pairs rise than fall, with its `variance`. `tau` is `s` over the pairs.
+    - `count` of observations, and `status`. With under three pairs, the others are masked.
+
+    For scenes of several bands there are these for each, as in `nir_slope`.
+
+    Args:
+        scenes: The collection. Its scenes must all have dates, and the same bands.
+        seasons: "month" or "season" compares a date only with those of that time in other years.
+            Values with a yearly cycle need this, or to be yearly composites. "none" compares all.
+    """
+
 def trimmed_mad(
-    a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike, *, seed: builtins.int = 0
+    a: EachScene[_Result] | ImageLike,
+    b: EachScene[_Result] | ImageLike,
+    *,
+    within: EachScene[_Result] | ImageLike | None = None,
+    seed: builtins.int = 0,
 ) -> _Result:
     """How far each pixel breaks the linear relation between two images, in standard deviations.
 
@@ -2949,6 +3470,8 @@ def trimmed_mad(
     Args:
         a: The image of one date.
         b: The image of the other date. It may have a different number of bands.
+        within: A condition of one band that marks the pixels to fit on, such as those thought
+            unchanged. Other pixels still get a result. If it is left out, the whole scene is used.
         seed: Chooses the random sample; an integer from 0 to 4294967295. The same seed always gives
             the same result.
     """
@@ -3047,6 +3570,16 @@ def window_bands(x: EachScene[_Result] | ImageLike, *, window: builtins.int = 3)
     Args:
         x: The image.
         window: The square's width in pixels; odd, from 1 to 11. A width of 1 leaves `x` unchanged.
+    """
+
+def without_qa(x: EachScene[_Result] | ImageLike) -> _Result:
+    """An image without the QA bands that are stacked among its measurements.
+
+    Those are the bands with a name such as `qa`, `qa_pixel`, `qa60`, `bqa`, `scl` or `fmask`.
+    Cloud masks can still use them. An image that has no other band stays as it is.
+
+    Args:
+        x: The image.
     """
 
 def zonal_count(

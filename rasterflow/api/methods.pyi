@@ -34,6 +34,13 @@ class _Methods(Generic[_Result]):
         self, *, clusters: builtins.int = 8, samples: builtins.int = 20000, seed: builtins.int = 0
     ) -> LazyValue:
         """Builds a spectral library of a scene's background, by sampling and clustering its pixels."""
+    def backscatter(
+        self,
+        *,
+        like: Collection | ImageLike,
+        units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
+    ) -> _Result:
+        """A radar image as one band of decibels, to compare with another date."""
     def band_count(self) -> _Result:
         """The number of bands that are valid at each pixel."""
     def band_max(self, *, skip_masked: bool = False) -> _Result:
@@ -90,6 +97,8 @@ class _Methods(Generic[_Result]):
         max_deviations: builtins.float | None = None,
     ) -> _Result:
         """Classifies each pixel as its likeliest material, numbered from 1, or as 0 for none of them."""
+    def clear_observations(self, *, keep_clouds: bool = False, keep_snow: bool = False) -> _Result:
+        """The measured bands of a scene, masked where its QA band flags cloud, shadow or snow."""
     def clip(self, polygons: Collection | ImageLike) -> _Result:
         """Masks an image outside polygons."""
     def closing(
@@ -101,6 +110,7 @@ class _Methods(Generic[_Result]):
         *,
         method: Literal[
             "qa",
+            "model",
             "brightness",
             "landsat_c2",
             "landsat_c1",
@@ -194,10 +204,12 @@ class _Methods(Generic[_Result]):
         """Shrinks true or bright areas, by taking the least value in a window around each pixel."""
     def evi(self) -> _Result:
         """The enhanced vegetation index (EVI), which saturates less than NDVI over dense vegetation."""
-    def evidence_table(self) -> LazyValue:
+    def evidence_table(self, *, within: Collection | ImageLike | None = None) -> LazyValue:
         """A table of how much each score of change contributes to `fuse_evidence`."""
     def exp(self) -> _Result:
         """The exponential of each pixel: e to the power of `x`."""
+    def fdr_threshold(self, *, alpha: builtins.float = 0.05) -> _Result:
+        """The greatest p-value of a map that is significant, at a given false discovery rate."""
     def float(self) -> _Result:
         """Each pixel converted to a float."""
     def floor(self) -> _Result:
@@ -222,7 +234,7 @@ class _Methods(Generic[_Result]):
         """The sum of a square window around each pixel."""
     def focal_variance(self, *, window: builtins.int = 3) -> _Result:
         """The variance of a square window around each pixel, a measure of texture."""
-    def fuse_evidence(self) -> _Result:
+    def fuse_evidence(self, *, within: Collection | ImageLike | None = None) -> _Result:
         """One score of change from several: the mean of the bands, each divided by its median."""
     def fuzzy_threshold(
         self, threshold: Collection | ImageLike, *, steepness: builtins.float = 4
@@ -236,6 +248,14 @@ class _Methods(Generic[_Result]):
         """True where `a` is greater than `b`, written `a > b`."""
     def gte(self, b: Collection | ImageLike) -> _Result:
         """True where `a` is greater than or equal to `b`, written `a >= b`."""
+    def has_band(self, name: str) -> _Result:
+        """Whether a name selects a band of an image, as a constant."""
+    def has_calibration(self) -> _Result:
+        """Whether an image is a product that `reflectance` can convert, as a constant."""
+    def has_crs(self) -> _Result:
+        """Whether an image is made from a raster that has a CRS, as a constant."""
+    def has_qa(self) -> _Result:
+        """Whether an image has a QA band that can mask its clouds, as a constant."""
     def hectares(self) -> _Result:
         """The total ground area where a condition is true, in hectares."""
     def histogram(
@@ -244,12 +264,23 @@ class _Methods(Generic[_Result]):
         """A table of the number of pixels in each of several bins of equal width."""
     def hypot(self, b: Collection | ImageLike) -> _Result:
         """The length of a vector with two components, `sqrt(a ** 2 + b ** 2)`."""
+    def index_or_band(self, *, index: str | None = None, usual: str = "ndvi") -> _Result:
+        """One band of an image, or a spectral index of it, chosen by a name in text."""
     def int(self) -> _Result:
         """Each pixel converted to an integer by dropping its fraction."""
     def irmad(self, b: Collection | ImageLike, *, seed: builtins.int = 0) -> _Result:
         """The IR-MAD chi-square score of change: small where two images agree, and large where not."""
+    def is_calibrated_pair(
+        self,
+        after: Collection | ImageLike,
+        *,
+        units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
+    ) -> _Result:
+        """Whether `backscatter` gives true decibels for both of two radar images."""
     def is_masked(self) -> _Result:
         """True where `x` is masked (nodata), and false where it has a value."""
+    def is_radar_pair(self, after: Collection | ImageLike) -> _Result:
+        """Whether two images are radar and not optical, as a constant."""
     def is_valid(self) -> _Result:
         """True where `x` has a value, and false where it is masked."""
     def isodata(self) -> _Result:
@@ -280,7 +311,12 @@ class _Methods(Generic[_Result]):
         """True where `a` is less than or equal to `b`, written `a <= b`."""
     def magnitude(self, *, skip_masked: bool = False) -> _Result:
         """The length of each pixel's vector of bands: the square root of their sum of squares."""
-    def mask_clouds(self, *, buffer: builtins.int = 2) -> _Result:
+    def mask_clouds(
+        self,
+        *,
+        method: Literal["qa", "model", "brightness"] | None = None,
+        buffer: builtins.int = 2,
+    ) -> _Result:
         """`x` without its cloud, cirrus and cloud shadow, and a buffer around them."""
     def mask_like(self, *others: Collection | ImageLike) -> _Result:
         """`x` masked wherever any band of the other images is masked."""
@@ -298,6 +334,8 @@ class _Methods(Generic[_Result]):
         """The product `a * b` at each pixel."""
     def multiscale_mean(self, *, windows: Sequence[builtins.int]) -> _Result:
         """The average of several smoothings of each band, each at its own scale."""
+    def name_classes(self, names: Sequence[str]) -> _Result:
+        """A map of codes with a name for each, which tables show and written files keep."""
     def nbr(self) -> _Result:
         """The normalised burn ratio (NBR), `(nir - swir2) / (nir + swir2)`."""
     def nbr2(self) -> _Result:
@@ -330,6 +368,13 @@ class _Methods(Generic[_Result]):
         """The number of bands in an image, as a constant."""
     def object_table(self) -> LazyValue:
         """A table with a row for each object in a mask or a class map: its class, position and size."""
+    def obscured_mask(
+        self,
+        *,
+        method: Literal["qa", "model", "brightness"] | None = None,
+        buffer: builtins.int = 2,
+    ) -> _Result:
+        """A mask that is true where `mask_clouds` hides the ground: cloud, cirrus, shadow and a buffer."""
     def opening(
         self, *, window: builtins.int = 3, shape: Literal["square", "circle"] = "square"
     ) -> _Result:
@@ -365,16 +410,41 @@ class _Methods(Generic[_Result]):
         """A table of how much of an image's variance each component of `pca` holds."""
     def pixel_area(self) -> _Result:
         """The ground area of each pixel, in square metres."""
+    def pixel_position(self) -> _Result:
+        """Two bands, `column` and `row`, that count an image's pixels from 0 at its top left."""
     def pow(self, b: Collection | ImageLike) -> _Result:
         """`a` raised to the power `b` at each pixel, written `a ** b`."""
     def power_transform(self, power: Collection | ImageLike) -> _Result:
         """The Box-Cox transform of each band, which evens out noise that grows with brightness."""
+    def predict(
+        self,
+        model: object,
+        *,
+        output: Literal["class", "probability", "confidence"] = "class",
+        classes: Sequence[builtins.int | str] | None = None,
+    ) -> _Result:
+        """Applies a fitted model, or a function, to the pixels of an image, tile by tile."""
     def principal_axes(self, b: Collection | ImageLike) -> _Result:
         """The loadings (band weights) of the first principal component of each of two images."""
     def proximity_filter(self, *, max_distance: builtins.float) -> _Result:
         """Keeps only the objects that have an object of another class nearby, and sets the rest to 0."""
     def radians(self) -> _Result:
         """Each pixel's angle converted from degrees to radians."""
+    def random_forest(
+        self,
+        examples: Collection | ImageLike | LazyValue | PathLike,
+        *,
+        output: Literal["class", "probability", "confidence"] = "class",
+        classes: Sequence[builtins.int | str] | None = None,
+        trained_on: Collection | ImageLike | None = None,
+        trees: builtins.int = 100,
+        min_leaf: builtins.int = 1,
+        splits: Literal["best", "random"] = "best",
+        samples: builtins.int = 2000,
+        balanced: bool = False,
+        seed: builtins.int = 0,
+    ) -> _Result:
+        """Classifies each pixel with a random forest that is trained on examples."""
     def raw(self) -> _Result:
         """The numbers stored in an input, without its scale and offset applied."""
     def reflectance(
@@ -439,6 +509,8 @@ class _Methods(Generic[_Result]):
         """Each pixel rounded to the nearest whole number."""
     def savi(self, *, soil: builtins.float = 0.5) -> _Result:
         """The soil-adjusted vegetation index (SAVI), for ground where soil shows between the plants."""
+    def seems_cloudy(self, b: Collection | ImageLike) -> _Result:
+        """Whether either of two images of one place is likely to hold cloud, as one truth value."""
     def segment(
         self, *, threshold: Collection | ImageLike = 50, min_size: builtins.int = 20
     ) -> _Result:
@@ -454,6 +526,7 @@ class _Methods(Generic[_Result]):
         *,
         method: Literal[
             "qa",
+            "model",
             "brightness",
             "landsat_c2",
             "landsat_c1",
@@ -474,6 +547,7 @@ class _Methods(Generic[_Result]):
         min_size: builtins.int = 0,
         max_size: builtins.int | None = None,
         max_thinness: builtins.float | None = None,
+        min_area: builtins.float | None = None,
     ) -> _Result:
         """Removes objects of the wrong size or shape from a mask or a class map, by setting them to 0."""
     def sieve(self, *, min_size: builtins.int, connectivity: builtins.int = 8) -> _Result:
@@ -510,7 +584,13 @@ class _Methods(Generic[_Result]):
         """The tangent of each pixel's angle."""
     def tanh(self) -> _Result:
         """The hyperbolic tangent of each pixel, `sinh(x) / cosh(x)`."""
-    def trimmed_mad(self, b: Collection | ImageLike, *, seed: builtins.int = 0) -> _Result:
+    def trimmed_mad(
+        self,
+        b: Collection | ImageLike,
+        *,
+        within: Collection | ImageLike | None = None,
+        seed: builtins.int = 0,
+    ) -> _Result:
         """How far each pixel breaks the linear relation between two images, in standard deviations."""
     def unmask(self, value: Collection | ImageLike = 0) -> _Result:
         """`x` with its masked pixels filled from `value`."""
@@ -522,6 +602,8 @@ class _Methods(Generic[_Result]):
         """The leading principal components of the standardised bands, scaled to a variance near 1."""
     def window_bands(self, *, window: builtins.int = 3) -> _Result:
         """Each pixel's square window laid out as bands, one for each position in the window."""
+    def without_qa(self) -> _Result:
+        """An image without the QA bands that are stacked among its measurements."""
     def zonal_count(self, labels: Collection | ImageLike) -> _Result:
         """Gives each pixel the number of valid pixels in its zone."""
     def zonal_max(self, labels: Collection | ImageLike) -> _Result:
@@ -570,6 +652,47 @@ class ImageMethods(_Methods[Image]):
         """A table with a row for each zone, giving its size and the statistics of each band within it."""
 
 class CollectionMethods(_Methods[Collection], EachScene[Collection]):
+    def bfast_fitted(self, fit: ImageLike) -> Collection:
+        """A collection of the values that `bfast_monitor`'s model has on each scene's date."""
+    def bfast_monitor(
+        self,
+        *,
+        start: str,
+        history: Literal["roc", "all"] = "roc",
+        harmonics: builtins.int = 3,
+        trend: bool = True,
+        bandwidth: builtins.float = 0.25,
+        alpha: builtins.float = 0.05,
+    ) -> Image:
+        """The first date from `start` on when each pixel departs from a model of its history."""
+    def ccdc(
+        self,
+        *,
+        bands: str | Sequence[str] | None = None,
+        consecutive: builtins.int = 6,
+        probability: builtins.float = 0.99,
+        penalty: builtins.float | None = None,
+    ) -> Image:
+        """How often each pixel broke from its seasonal pattern, when, and by how much."""
+    def ccdc_fitted(
+        self,
+        *,
+        bands: str | Sequence[str] | None = None,
+        consecutive: builtins.int = 6,
+        probability: builtins.float = 0.99,
+        penalty: builtins.float | None = None,
+    ) -> Collection:
+        """A collection of the values that `ccdc`'s models have on each scene's date."""
+    def ccdc_segments(
+        self,
+        points: ImageLike | LazyValue | PathLike,
+        *,
+        bands: str | Sequence[str] | None = None,
+        consecutive: builtins.int = 6,
+        probability: builtins.float = 0.99,
+        penalty: builtins.float | None = None,
+    ) -> LazyValue:
+        """A table with a row for each segment that `ccdc` finds at each point."""
     def climatology(
         self,
         *,
@@ -586,6 +709,8 @@ class CollectionMethods(_Methods[Collection], EachScene[Collection]):
         """A collection with one scene for each day, month, season or year that has any."""
     def count(self) -> Image:
         """The number of scenes of a collection in which each pixel is valid."""
+    def disturbance(self, *, start: str | None = None, previous: ImageLike | None = None) -> Image:
+        """The first loss of vegetation at each pixel since a date, in optical or radar scenes."""
     def fill_gaps(
         self,
         *,
@@ -628,6 +753,26 @@ class CollectionMethods(_Methods[Collection], EachScene[Collection]):
         """The date on which each pixel is greatest, in decimal years."""
     def idxmin(self) -> Image:
         """The date on which each pixel is least, in decimal years."""
+    def landtrendr(
+        self,
+        *,
+        direction: Literal["fall", "rise"] | None = None,
+        pick: Literal["greatest", "newest", "every"] = "greatest",
+        min_magnitude: builtins.float = 0,
+        min_snr: builtins.float = 4,
+        max_duration: builtins.float | None = None,
+        first_month: builtins.int = 1,
+        max_segments: builtins.int = 6,
+        spike_threshold: builtins.float = 0.9,
+        vertex_count_overshoot: builtins.int = 3,
+        recovery_threshold: builtins.float = 0.25,
+        alpha: builtins.float = 0.05,
+        best_model_proportion: builtins.float = 0.75,
+        min_years: builtins.int = 6,
+    ) -> Image:
+        """The year, size and duration of disturbance, from straight segments through yearly values."""
+    def landtrendr_fitted(self, fit: ImageLike, *, first_month: builtins.int = 1) -> Collection:
+        """A collection with a scene for each year, of the values on `landtrendr`'s segments."""
     def last(self) -> Image:
         """The last valid value of each pixel, in the order of a collection's scenes."""
     def limit(self, count: builtins.int) -> Collection:
@@ -687,6 +832,8 @@ class CollectionMethods(_Methods[Collection], EachScene[Collection]):
         """The standard deviation of each pixel through time, over the scenes of a collection."""
     def sum(self) -> Image:
         """The sum of each pixel through time, over the scenes of a collection."""
+    def trend(self, *, seasons: Literal["none", "month", "season"] = "none") -> Image:
+        """Sen's slope of each pixel through time, and the Mann-Kendall test of whether it is real."""
     def variance(self) -> Image:
         """The variance of each pixel through time, over the scenes of a collection."""
     def zonal_table(
