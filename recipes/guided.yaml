@@ -28,9 +28,14 @@ parameters:
 steps:
   earlier: prepared_before(before, after)
   later: prepared_after(before, after)
-  old: whiten(earlier, components=4)
-  new: whiten(later, components=4)
-  difference: zscore(comparable(later, to=earlier)) - zscore(comparable(earlier, to=later))
+
+  # The features. Radar is taken near to its logarithm, so that a few bright targets do not rule.
+  power: 1 - speckle(earlier) * speckle(later)
+  old_bands: power_transform(earlier, power)
+  new_bands: power_transform(later, power)
+  old: whiten(old_bands, components=4)
+  new: whiten(new_bands, components=4)
+  difference: zscore(comparable(new_bands, to=old_bands)) - zscore(comparable(old_bands, to=new_bands))
   values: stack(old, new, whiten(difference, components=4))
   texture: |
     def roughness(x, width) = log(multiscale_mean(local_contrast(x[0]), windows=[width]) + 0.02)
@@ -40,6 +45,7 @@ steps:
   looks: |
     def smoothed(width) = multiscale_mean(values, windows=[width])
     stack(values, smoothed(5), smoothed(19), texture)
+
   votes: |
     features = position ? stack(looks, pixel_position(looks)) : looks
     random_forest(features, examples, output="probability", classes=[0, 1],

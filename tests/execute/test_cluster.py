@@ -62,6 +62,14 @@ def test_a_function_of_fixed_blocks_gives_the_threaded_result(client, path, capl
     assert not notices(caplog)
 
 
+def test_a_forest_and_a_users_model_give_the_threaded_result(client, path, caplog):
+    image = rf.open(path)
+    doubled = rf.predict(image, lambda rows: 2 * rows)
+    result = rf.random_forest(doubled, image[0] > image[1], trees=5, output="confidence")
+    assert_same(result.read(scheduler=client, tile_size=32), result.read())
+    assert not notices(caplog)
+
+
 def test_statistics_windows_and_warps_give_the_threaded_result(client, path):
     text = 's = focal_mean(a).resample(to=7, method="bilinear"); (s - median(s)) / std(s)'
     assert_same(
