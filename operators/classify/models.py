@@ -82,7 +82,7 @@ def predict(
     if by_probability and labels is None:
         own = own._replace(codes=(codes := np.arange(trial.shape[1])))
     legend = _legend(trial, output, codes, names, by_probability=by_probability)
-    if is_trees(model) and (labels is not None or not hasattr(model, "classes_")):
+    if is_trees(model) and (labels is not None) == hasattr(model, "classes_"):
         return predicted("predict", x, Forest(Trees.of(model), codes), output, legend)
     with suppress(TypeError, RuntimeError):  # one that holds a handle must be shared
         own = own._replace(model=copy.deepcopy(model))
@@ -184,7 +184,9 @@ def _as_fitted(model: object, rows: Array) -> Any:
 
 def _labels_of(model: object, classes: list[int | str] | None) -> Array | None:
     """None also for a model of several targets, which has an array of classes for each."""
-    labels = getattr(model, "classes_", classes)
+    if classes and hasattr(model, "classes_"):
+        raise ArgumentError("The model lists its own classes.", "Leave out `classes`.")
+    labels = getattr(model, "classes_", classes or None)
     return None if labels is None or np.ndim(labels[0]) else np.asarray(labels)
 
 

@@ -72,6 +72,12 @@ def test_trees_take_the_kernel_and_split_between_neighbouring_floats():
     assert image.read().tolist() == [[[1, 2, 3]]]
 
 
+def test_a_regression_tree_may_be_told_that_its_values_are_classes():
+    model = DecisionTreeRegressor().fit(TRAINING, CODES)
+    found = rows_of(rf.predict(PIXELS, model, classes=[0, 1, 2]))
+    assert np.array_equal(found[:, 0], model.predict(ROWS))
+
+
 def test_fitting_again_changes_no_earlier_result():
     model = LogisticRegression().fit(TRAINING, CODES)
     image, expected = rf.predict(PIXELS, model), model.predict(ROWS)
@@ -111,6 +117,7 @@ def test_columns_are_matched_to_bands_by_name():
         ("model.pkl", {}, "Load or fit it in Python"),
         (RandomForestClassifier(), {}, "not fitted"),
         (DecisionTreeClassifier().fit(TRAINING[:, :2], CODES), {}, "trial with 3 bands"),
+        (DecisionTreeClassifier().fit(TRAINING, CODES), {"classes": ["a"]}, "its own classes"),
         (lambda rows: rows.sum(0), {}, r"shape \(3,\) for 4 pixels"),
         (lambda rows: rows[:, 0].astype(str), {}, "does not list its classes"),
         (lambda rows: rows, {"output": "probability"}, "no `predict_proba`"),
