@@ -5,6 +5,7 @@ Bands can also be picked without a call: `x.nir` by name, `x[0]` by position fro
 """
 
 from rasterflow.extend import ArgumentError, Band, BandError, Bands, comma_list, operator
+from rasterflow.operators.support.band_metadata import band_named
 
 
 @operator()
@@ -129,14 +130,11 @@ def has_band(x: Bands, name: str) -> Bands:
 
     Args:
         x: The image.
-        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none.
+        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none, as
+            does one whose file is missing from its product.
 
     Example:
         >>> rf.has_band(rf.open(np.zeros((2, 1, 1)), bands=["green", "nir"]), "swir1").compute()
         False
     """
-    try:
-        x[name]
-    except BandError:
-        return Bands.of(False)
-    return Bands.of(True)
+    return Bands.of(band_named(x, name) is not None)

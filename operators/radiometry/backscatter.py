@@ -13,17 +13,16 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.algebra.across_bands import band_mean
-from rasterflow.operators.algebra.bands import has_band
 from rasterflow.operators.algebra.extremes import maximum
 from rasterflow.operators.algebra.masks import choose, update_mask
 from rasterflow.operators.algebra.maths import log10
 from rasterflow.operators.statistics.quantiles import percentile
+from rasterflow.operators.support.band_metadata import band_named, is_optical, is_radar
 
 Units = Literal["auto", "power", "amplitude", "decibels", "uncalibrated"]
 
 _UNITS = ("power", "amplitude", "decibels", "uncalibrated")
 _POWER, _AMPLITUDE, _DECIBELS, _UNCALIBRATED = range(len(_UNITS))
-_COLOURS = ("blue", "green", "red", "nir", "swir1", "swir2", "pan")
 # In decibels: land and water both return about this much less in a crossed polarisation.
 _SHORTFALLS = {"vv": 0, "hh": 0, "vh": 7, "hv": 7}
 # Land's upper quartile lies between -12 and -6 dB: under this as power, and over it as amplitude.
@@ -35,7 +34,7 @@ _BEYOND_A_STRETCH = 1000
 
 
 @operator()
-def is_radar_pair(before: Bands, after: Bands) -> Bands:
+def is_radar_pair(a: Bands, b: Bands) -> Bands:
     """Whether two images are radar and not optical, as a constant.
 
     No pixels are read. An image is optical if a band is named as a colour, such as `green`. It is
@@ -43,42 +42,26 @@ def is_radar_pair(before: Bands, after: Bands) -> Bands:
     neither holds, or if the dates differ in kind.
 
     Args:
-        before: The earlier image.
-        after: The later image.
+        a: An image.
+        b: An image of the same place at another date.
 
     Example:
         >>> x = rf.open(np.ones((2, 1, 1)), bands=["Sigma0_VV", "Sigma0_VH"])
         >>> rf.is_radar_pair(x, x).compute()
         True
     """
-    if _is_radar(before) != _is_radar(after):
+    for x in (a, b):
+        if len(x) > 1 and not (is_optical(x) or is_radar(x)):
+            raise BandError(
+                f"The bands {comma_list(x.display_names)} may be radar or optical.",
+                "Name them when you bind the file, as in FILE#green=b2,nir=b4 or FILE#vv=b1,vh=b2.",
+            )
+    if is_optical(a) != is_optical(b):
         raise BandError(
             "One date is radar and the other is optical, and their values cannot be compared.",
             "Give two dates of one kind, or use the recipe `auto`, which takes one of each.",
         )
-    return Bands.of(_is_radar(before))
-
-
-def _is_radar(x: Bands) -> bool:
-    if _polarisations(x):
-        return True
-    if any(_has(x, colour) for colour in _COLOURS):
-        return False
-    if len(x) > 1:
-        raise BandError(
-            f"The bands {comma_list(x.display_names)} may be radar or optical.",
-            "Name them when you bind the file, as in FILE#green=b2,nir=b4 or FILE#vv=b1,vh=b2.",
-        )
-    return True
-
-
-def _has(x: Bands, name: str) -> bool:
-    constant = has_band(x, name).constant
-    return bool(constant and constant.value)
-
-
-def _polarisations(x: Bands) -> list[str]:
-    return [name for name in _SHORTFALLS if _has(x, name)]
+    return Bands.of(not is_optical(a))
 
 
 @operator()
@@ -115,12 +98,12 @@ def backscatter(x: Bands, *, like: Bands, units: Units = "auto") -> Bands:
 
 
 @operator()
-def is_calibrated_pair(before: Bands, after: Bands, *, units: Units = "auto") -> Bands:
+def is_calibrated_pair(a: Bands, b: Bands, *, units: Units = "auto") -> Bands:
     """Whether `backscatter` gives true decibels for both of two radar images.
 
     Args:
-        before: The earlier image.
-        after: The later image.
+        a: An image.
+        b: An image of the same place at another date.
         units: What they hold: "power", "amplitude", "decibels" or "uncalibrated", or "auto" to
             judge as `backscatter` does.
 
@@ -129,12 +112,16 @@ def is_calibrated_pair(before: Bands, after: Bands, *, units: Units = "auto") ->
         >>> rf.is_calibrated_pair(stretched, stretched).compute()
         False
     """
-    old, new = _shared(before, after), _shared(after, before)
-    return (_unit(old, new, units) != _UNCALIBRATED) & (_unit(new, old, units) != _UNCALIBRATED)
+    own, other = _shared(a, b), _shared(b, a)
+    return (_unit(own, other, units) != _UNCALIBRATED) & (_unit(other, own, units) != _UNCALIBRATED)
 
 
 _Channels = list[tuple[Bands, int]]
 """Each band to use, with its shortfall."""
+
+
+def _polarisations(x: Bands) -> list[str]:
+    return [name for name in _SHORTFALLS if band_named(x, name) is not None]
 
 
 def _shared(x: Bands, like: Bands) -> _Channels:
@@ -177,6 +164,6 @@ def _guess(quartile: float | None, other: float | None, shortfall: int) -> int:
     if _EITHER[0] < level < _EITHER[1]:
         notice(
             f"The radar's values could be power or amplitude, and were taken as {_UNITS[unit]}. "
-            "Give units=power or units=amplitude."
+            "Convert them to decibels, or give `flood` units=power or units=amplitude."
         )
     return unit

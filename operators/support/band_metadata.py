@@ -13,6 +13,7 @@ STORED_NUMBERS = "stored numbers"
 _OF_CODES = ("classes", "qa")
 _CALIBRATIONS = {"reflectance", "overhead_reflectance", "radiance", "uncalibrated"}
 _QA_NAME = re.compile(r"(^|[\W_])(b?qa\d*|qc|c?fmask|scl|udm2?)($|[\W_])", re.IGNORECASE)
+_COLOURS = ("blue", "green", "red", "nir", "swir1", "swir2", "pan")
 _RADAR_UNITS = ("power", "amplitude", "decibels", "uncalibrated amplitude")
 _POLARISATION = re.compile(r"(^|[\W_])[hv]{2}($|[\W_])", re.IGNORECASE)
 
@@ -36,8 +37,14 @@ def is_qa(band: Band) -> bool:
     return "qa" in band.facts or bool(_QA_NAME.search(band.name or ""))
 
 
+def is_optical(x: Bands) -> bool:
+    """Whether a band is named as a colour, or flags cloud."""
+    return band_named(x, *_COLOURS) is not None or any("qa" in band.facts for band in x.bands)
+
+
 def is_radar(x: Bands) -> bool:
-    return all(
+    """Whether it has backscatter, perhaps beside such bands as an angle, and nothing optical."""
+    return not is_optical(x) and any(
         band.facts.get("unit") in _RADAR_UNITS or _POLARISATION.search(band.name or "")
         for band in x.bands
     )

@@ -28,6 +28,8 @@ OWN_DEFAULTS = {
     "harmonics": {"bfast_monitor"},
     "clusters": {"kmeans"},
     "samples": {"spectral_library"},
+    "max_slope": {"flood"},
+    "units": {"distance"},
     "coregister": {"hires_change", "hires_materials"},
 }
 OWN_DEFAULTS["method"] |= {"climatology", "composite", "fill_gaps"}

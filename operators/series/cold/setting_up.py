@@ -16,10 +16,9 @@ from rasterflow.extend import (
     comma_list,
     notice,
 )
-from rasterflow.operators.algebra.bands import has_band
 from rasterflow.operators.series.compositing import images_of
 from rasterflow.operators.series.observations import index_or_band
-from rasterflow.operators.support.band_metadata import is_qa
+from rasterflow.operators.support.band_metadata import band_named, is_qa
 from rasterflow.operators.support.rounding import as_float32
 
 BandNames = str | list[str] | None
@@ -78,7 +77,7 @@ def _listed(bands: str | Sequence[str]) -> list[str]:
 def _usual_bands(images: Sequence[Bands]) -> list[str]:
     """Empty if all are to be watched."""
     for family in (_DETECTION_BANDS, _POLARISATIONS):
-        shared = [name for name in family if all(_has(image, name) for image in images)]
+        shared = [name for name in family if all(band_named(x, name) is not None for x in images)]
         if shared[1:]:
             return shared
     if (unnamed := images[0].names.count(None)) > len(_REFLECTIVE_BANDS):
@@ -87,11 +86,6 @@ def _usual_bands(images: Sequence[Bands]) -> list[str]:
             "Name them, as in 'scenes/*.tif#blue,green,red,nir,swir1,swir2,thermal,fmask'."
         )
     return []
-
-
-def _has(image: Bands, name: str) -> bool:
-    answer = has_band(image, name).constant
-    return bool(answer and answer.value)
 
 
 def _watched(image: Bands, names: Sequence[str]) -> Bands:

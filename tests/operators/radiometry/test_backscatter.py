@@ -43,3 +43,10 @@ def test_fill_is_masked_and_negative_power_is_the_noise_floor():
     power, decibels = np.array([[0, -0.001, 0.1, 0.1]]), np.array([[-9999.0, -9, -9, -9]])
     assert_same(rf.backscatter(power, like=power).read(), [np.nan, -40, -10, -10])
     assert_same(rf.backscatter(decibels, like=decibels).read(), [np.nan, -9, -9, -9])
+
+
+def test_radar_with_an_angle_beside_it_has_no_cloud(caplog):
+    x = rf.open(np.ones((3, 1, 4)), bands=["VV", "VH", "angle"])
+    assert rf.is_radar_pair(x, x).compute()
+    assert rf.mask_clouds(x).read().count() == 12
+    assert not caplog.text
