@@ -8,6 +8,8 @@ import pytest
 os.environ.setdefault("RASTERFLOW_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
 # For xdist's workers: on busy cores, BLAS's waiting threads make small solves many times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Before any test can import onnxruntime, which would otherwise report to its maker.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 gc.set_threshold(200_000)  # as on the command line: it shortens compiling
 
 

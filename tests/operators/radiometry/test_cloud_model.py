@@ -122,8 +122,7 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 
 @pytest.mark.exhaustive
-def test_it_agrees_with_the_packages_own_runner(monkeypatch):
-    monkeypatch.setenv("ORT_DISABLE_TELEMETRY", "1")
+def test_it_agrees_with_the_packages_own_runner():
     from ukis_csmask.mask import CSmask
 
     image = brumadinho()
