@@ -6,7 +6,7 @@ from rasterflow.operators.support.features import features_of
 
 
 @operator()
-def clip(x: Bands, polygons: Bands) -> Bands:
+def clip(x: Bands, polygons: Bands, *, outside: float | None = None) -> Bands:
     """Masks an image outside polygons.
 
     A pixel is inside a polygon if its centre is. The grid is not cropped; to crop it too, use
@@ -17,6 +17,8 @@ def clip(x: Bands, polygons: Bands) -> Bands:
         polygons: A file of polygons, such as a GeoPackage or KML, in any CRS. An image of one
             band can stand in for it: `x` is then kept where that image is valid or, if it is
             boolean, where it is true.
+        outside: A value that marks the outside in such an image, as 0 does in a mask of 0 and 1.
+            Polygons ignore it. If it is left out, every valid pixel is inside.
 
     Example:
         >>> from pathlib import Path
@@ -37,4 +39,6 @@ def clip(x: Bands, polygons: Bands) -> Bands:
         return update_mask(x, polygons)
     if features := features_of(polygons):  # a pixel is inside, whichever polygon has it
         polygons = Bands.of(features.band(notices_overlaps=False))
+    elif outside is not None:
+        return update_mask(x, polygons != outside)
     return update_mask(x, is_valid(polygons))

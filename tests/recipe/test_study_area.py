@@ -35,9 +35,10 @@ def test_a_least_area_needs_the_size_of_a_pixel():
         run.compute()
 
 
-def test_the_threshold_comes_from_the_area_alone():
+@pytest.mark.parametrize("dtype", [bool, "uint8"])
+def test_the_threshold_comes_from_the_area_alone(dtype):
     after = np.array([[0, 1, 1, 0, 50, 90]], "float32")
-    area = np.array([[1, 1, 1, 1, 0, 0]], bool)
+    area = np.array([[1, 1, 1, 1, 0, 0]], dtype)
     run = rf.Recipe.load("difference").bind(before=0 * after, after=after, area=area)
     assert run["change"].read().tolist() == [[[False, True, True, False, None, None]]]
 
