@@ -22,6 +22,8 @@ parameters:
     min: 0
     max: 1
     doc: Change is a confidence above this. The automatic cut lies at 0.5.
+defs: |
+  def both_have(name) = has_band(before, name) && has_band(after, name)
 steps:
   earlier: prepared_before(before, after)
   later: prepared_after(before, after)
@@ -42,14 +44,16 @@ steps:
 
   # A wide flood can leave little to learn from, but radar and the short-wave infrared show water
   # for what it is.
-  water: |
-    def named(band) = has_band(earlier, band) && has_band(later, band)
-    def found(units) = (
-      flood(before=earlier, after=later, units=units, clouds="none", warnings=false).change)
-    def is_product(x) = has_calibration(x[["green", "swir1"]])
-    (named("green") && named("swir1")
-     ? unmask(found(is_product(earlier) && is_product(later) ? "auto" : "uncalibrated"), false)
-     : named("vv") || named("vh") || named("hh") ? unmask(found("auto"), false) : false)
+  has_infrared: both_have("green") && both_have("swir1")
+  shows_water: has_infrared || both_have("vv") || both_have("vh") || both_have("hh")
+  flooding: |
+    def is_product(x) = has_calibration(stack(x.green, x.swir1, both_have("nir") ? x.nir : x.swir1))
+    is_plain = has_infrared ? !(is_product(earlier) && is_product(later)) : false
+    (shows_water
+     ? flood(before=earlier, after=later, sensor=has_infrared ? "optical" : "radar",
+             units=is_plain ? "uncalibrated" : "auto", clouds="none", warnings=false)
+     : false)
+  water: "shows_water ? unmask(flooding.change, false) : false"
 
   # Anchors: the quarter of the land whose pattern of light and dark has lasted best. They stand
   # for unchanged ground, which need not be most of the scene. Two sensors may see it inverted.
@@ -135,6 +139,10 @@ warnings:
     message: >
       Over 30% of the scene is marked, so there is little unchanged ground to learn from. Check the
       map. If it shows the wrong thing, mark a few places and run `guided`.
+  - when: "shows_water ? flooding.keeps_pattern : false"
+    message: >
+      Much was taken for new water, yet it shows the same pattern as before. The dates may be in
+      different units or on different scales, as amplitude and power are. Give both alike.
 report: {images: [earlier, later], score: confidence, thresholds: [threshold]}
 tests:
   - name: a gain and an offset are no change

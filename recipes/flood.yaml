@@ -38,7 +38,7 @@ defs: |
   def smoothed(x) = gaussian_blur(x, sigma=smoothing)
 
   # Statistics of the pixels where a condition holds. The mean is masked if there are none.
-  def mean_where(x, condition) = sum(x * condition) / sum(mask_like(condition, x))
+  def mean_where(x, condition) = mean(x * condition) / mean(mask_like(condition, x))
   def std_where(x, condition) = sqrt(mean_where((x - mean_where(x, condition)) ** 2, condition))
 
   def both_have(name) = has_band(before, name) && has_band(after, name)
@@ -130,6 +130,12 @@ steps:
     still_water = radar ? new < max(threshold, permanent_threshold) : index_after > 0
     code = change ? 2 : known_water or was_water and still_water and not steep ? 1 : 0
     name_classes(rename(code, "class"), ["dry", "permanent water", "flood"])
+
+  # Water hides the ground's pattern. A change of units or gain does not.
+  keeps_pattern: |
+    def covariance(a, b) = mean_where(a * b, change) - mean_where(a, change) * mean_where(b, change)
+    def correlation(a, b) = unmask(covariance(a, b) / sqrt(covariance(a, a) * covariance(b, b)), 0)
+    mean(change) > 0.3 and (radar ? correlation(old, new) : correlation(dry.swir, wet.swir)) > 0.7
 outputs:
   change: {doc: True where there is new water.}
   classes: {doc: "0 is dry, 1 is permanent water and 2 is flood."}
@@ -139,7 +145,12 @@ outputs:
   permanent_threshold:
   radar: {doc: Whether the images were taken as radar.}
   calibrated: {doc: "Whether radar was taken as calibrated, so that `score` is in decibels."}
+  keeps_pattern: {doc: "Whether a wide flood still shows the earlier pattern, which puts it in doubt."}
 warnings:
+  - when: keeps_pattern
+    message: >
+      What was marked still shows the ground's pattern, which water would hide. The dates may be in
+      different units or on different scales, as amplitude and power are. Give both alike.
   - when: >
       radar and sensor == "auto" and not calibrated and number_of_bands(after) == 1
       and not (both_have("vv") or both_have("vh") or both_have("hh") or both_have("hv"))

@@ -79,6 +79,25 @@ def test_named_radar_bands_show_a_flood_that_leaves_almost_no_land(caplog):
     assert not caplog.text
 
 
+def test_amplitude_against_power_passes_for_water_only_with_a_warning(caplog):
+    before, after = (radar(ground(), seed) ** 2 / 30_000 for seed in (1, 2))
+    pair = {"before": rf.open(np.sqrt(before), bands=["vv"]), "after": rf.open(after, bands=["vv"])}
+    rf.Recipe.load("auto").bind(pair).compute()
+    assert "different units" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("green swir1 vv", "green swir1"), ("green swir1 hh", "green swir1 vv"), ("red vv", "vv")],
+)
+def test_radar_and_colours_may_be_stacked_in_any_way(before, after):
+    before, after = (
+        rf.open(np.ones((len(names), 2, 2)), bands=names)
+        for names in map(str.split, (before, after))
+    )
+    assert len(rf.Recipe.load("auto").bind(before=before, after=after)["change"].names) == 1
+
+
 @pytest.mark.parametrize("levels", [(60, 5), (190, 255)], ids=["lake", "roof"])
 def test_a_rare_surface_that_stands_out_on_both_dates_is_no_change(levels):
     before, after = (np.where(PATCH, level, ground()) for level in levels)

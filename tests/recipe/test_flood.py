@@ -245,3 +245,19 @@ def test_real_dry_land():
     if not with_infrared:
         pytest.skip("the real scenes are not there")
     assert np.mean([marked(folder).mean() for folder in with_infrared]) < 0.02
+
+
+def test_dates_on_different_grids_are_only_said_to_be_resampled(tmp_path):
+    before, after = radar(FLOODS["1%"])
+    pair = {
+        "before": write_raster(tmp_path / "before.tif", before, transform=north_up(10)),
+        "after": write_raster(tmp_path / "after.tif", after[::2, ::2], transform=north_up(20)),
+    }
+    (said,) = rf.Recipe.load("flood").bind(pair).write(tmp_path / "out")["notices"]
+    assert "is resampled" in said
+
+
+def test_a_drop_that_keeps_the_grounds_pattern_is_doubted(caplog):
+    before, after = radar(FLOODS["dry"])
+    assert rf.Recipe.load("flood").bind(before=before, after=after / 20).compute()["keeps_pattern"]
+    assert "different units" in caplog.text
