@@ -38,7 +38,7 @@ steps:
   eigenvalues_after: ca_eigenvalues(new)
 outputs: [difference, mean_difference, threshold, change, eigenvalues_before, eigenvalues_after]
 warnings:
-  - when: number_of_bands(before) != number_of_bands(after)
+  - when: number_of_bands(without_qa(before)) != number_of_bands(without_qa(after))
     message: >
       The images differ in their number of bands, so only their band means were compared.
       Select the bands that both have, if there are any.

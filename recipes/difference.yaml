@@ -25,7 +25,7 @@ steps:
   change: change_map(magnitude > threshold)
 outputs: [difference, magnitude, threshold, change]
 warnings:
-  - when: number_of_bands(before) != number_of_bands(after)
+  - when: number_of_bands(without_qa(before)) != number_of_bands(without_qa(after))
     message: >
       The images differ in their number of bands, so only their band means were compared.
       Select the bands that both have, if there are any.

@@ -32,13 +32,23 @@ steps:
   pan_before: earlier
   pan_after: later
   steep: "given(dem) && max_slope < 90 ? unmask(relief_mask(dem, max_slope=max_slope), false) : false"
-  hidden: |
-    def cloud_or_shadow(x) = cloud_mask(x) || shadow_mask(x)
-    cloud_mask ? cloud_or_shadow(earlier) || cloud_or_shadow(later) : false
   seen: |
-    in_sight_as_registered(mask_like(earlier, later), orthorectified(before), orthorectified(after),
-                           to=earlier, like=pair[1])
-  old: update_mask(seen, !(steep || hidden))
+    def as_earlier(x, method) = given(base) ? coregister(x, to=base, like=pair[0], method=method) : x
+    def as_later(x, method) = registered(x, to=earlier, like=pair[1], method=method)
+    # Flags must be read before they are moved, and the model needs to know the size of a pixel.
+    def flagged(x) = (
+      clouds == "model" ? obscured(orthorectified(x))
+      : orthorectified(mask_like(obscured(x), x[0]), method="nearest"))
+    def by_brightness(x) = cloud_mask(x) || shadow_mask(x)
+    cloud = (
+      (is_screened(before) ? as_earlier(flagged(before), "nearest") : false)
+      || (is_screened(after) ? as_later(flagged(after), "nearest") : false)
+      || (cloud_mask ? by_brightness(earlier) || by_brightness(later) : false))
+    is_sought = is_screened(before) || is_screened(after) || cloud_mask
+    clear_of(mask_like(earlier, later), cloud, is_sought, before, after,
+             old=as_earlier(orthorectified(without_qa(before)), "cubic"),
+             new=as_later(orthorectified(without_qa(after)), "cubic"))
+  old: update_mask(seen, !steep)
   matched: normalize(mask_like(later, old), to=old)
   difference: '(ring ? normalize(matched, to=old, method="ring") : matched) - old'
   contrast: abs(difference)

@@ -26,3 +26,6 @@ when_called:
     outputs:
       hectares_hidden_by_cloud: "has_crs(x) ? hectares(studied(is_valid(x[0]) && cloud)) : nodata"
       pixels_hidden_by_cloud: "has_crs(x) ? nodata : sum(studied(is_valid(x[0]) && cloud))"
+    warnings:
+      - when: max(studied(is_valid(x[0]) && cloud)) > max(studied(is_valid(x[0]) && !cloud))
+        message: Cloud and its shadow hide all of the ground, so the results are empty. Choose a clearer date.

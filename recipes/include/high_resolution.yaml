@@ -17,9 +17,9 @@ defs: |
   def panchromatic(x) = given(band) ? x[band] : number_of_bands(x) > 1 ? band_mean(x) : x
 
   # `x` on the map if `orthorectify` is true, and else `x`.
-  def orthorectified(x) = (
+  def orthorectified(x, method="cubic") = (
     orthorectify
-    ? orthorectify(x, dem=given(dem) ? dem : nodata,
+    ? orthorectify(x, dem=given(dem) ? dem : nodata, method=method,
                    height_offset=given(height_offset) ? height_offset : nodata)
     : x)
 

@@ -14,11 +14,15 @@ defs: |
   def aligned(x, before, after, method="cubic") = (
     registered(x, to=cleared(before), like=cleared(after), method=method))
 
+  # `x` inside `area`, and clear of `cloud` if that was sought. `old` and `new` are `before` and
+  # `after` as they lie under `x`, in which to look for cloud that is left.
+  def clear_of(x, cloud, is_sought, before, after, old, new) = studied(is_sought ? hidden_by(x, cloud) : x)
+
   # As `in_sight`, for a recipe that has registered `like` to `to` itself.
-  def in_sight_as_registered(x, before, after, to, like) = studied(
-    is_screened(after)
-    ? hidden_by(x, obscured(before) || registered(obscured(after), to, like, method="nearest"))
-    : is_screened(before) ? hidden_by(x, obscured(before)) : x)
+  def in_sight_as_registered(x, before, after, to, like) = clear_of(
+    x, obscured(before) || (is_screened(after) ? registered(obscured(after), to, like, method="nearest") : false),
+    is_screened(before) || is_screened(after), before, after,
+    old=without_qa(before), new=registered(without_qa(after), to, like))
 
   # `x`, which is made from the two dates, inside `area` and where cloud hides neither.
   def in_sight(x, before, after) = (
@@ -37,11 +41,11 @@ defs: |
   # `x` if it has as many bands as `to`, and else the mean of its bands.
   def comparable(x, to) = number_of_bands(x) == number_of_bands(to) ? x : band_mean(x)
 when_called:
-  in_sight_as_registered:
+  clear_of:
     warnings:
       - when: >
           is_screened(before) && is_screened(after) || has_qa(before) && has_qa(after) ? false
-          : seems_cloudy(studied(cleared(before)), registered(cleared(after), to, like))
+          : seems_cloudy(studied(is_sought ? update_mask(old, !cloud) : old), new)
         message: >
           Cloud is likely, and with no QA band to mask it by, it and its shadow may be marked as
           change. Give clouds=model, which needs reflectance in blue, green, red and nir, or bind

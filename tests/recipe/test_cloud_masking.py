@@ -113,6 +113,18 @@ def test_each_date_is_judged_on_its_own(tmp_path):
     assert "clouds=model" in notices_about(LIKELY, summary)[0]
 
 
+def test_a_qa_band_at_one_date_is_no_difference_in_bands(tmp_path):
+    summary = summary_of(tmp_path, cloudy_pair(tmp_path, with_qa=["after"]))
+    assert summary["notices"] == []
+
+
+def test_it_says_when_cloud_hides_all_of_the_area(tmp_path):
+    inside = np.zeros((160, 160), "uint8")
+    inside[CLOUD] = 1
+    area = write_raster(tmp_path / "area.tif", inside, nodata=0, **GRID)
+    assert notices_about("hide all", summary_of(tmp_path, cloudy_pair(tmp_path), area=area))
+
+
 def test_only_an_explicit_qa_is_told_that_there_is_no_qa_band(tmp_path):
     pair = example_inputs(rf.Recipe.load("difference"), tmp_path)
     assert notices_about("masks nothing", summary_of(tmp_path / "explicit", pair, clouds="qa"))

@@ -98,6 +98,42 @@ def test_a_base_places_the_change_and_a_dem_hides_steep_ground(ground, tmp_path)
     assert (change.filled(False)[:, :80] == marked[:, :80]).all()
 
 
+def with_cloud(ground):
+    """A stack whose QA band flags a cloud, and what that hides with its buffer."""
+    pixels, hidden = np.stack([ground, np.full_like(ground, 4)]), np.zeros(ground.shape, bool)
+    pixels[:, 100:110, 30:40], hidden[98:112, 28:42] = [[[250]], [[9]]], True
+    return pixels, hidden
+
+
+def test_the_earlier_cloud_is_moved_to_the_base_with_its_image(ground, tmp_path):
+    cloudy, hidden = with_cloud(ground)
+    placed = {"transform": north_up(left=500_060), "names": ["pan", "SCL"]}
+    inputs = {name: write_raster(tmp_path / f"{name}.tif", ground) for name in ("base", "after")}
+    inputs["before"] = write_raster(tmp_path / "before.tif", cloudy, **placed)
+    change = run("hires_change", inputs, threshold=30)["change"].read()[0]
+    assert np.array_equal(change.mask[5:-5, 5:-5], hidden[5:-5, 5:-5])
+    assert not change.any()
+
+
+def test_a_raw_images_cloud_is_put_on_the_map_with_it(ground, tmp_path):
+    cloudy = write_raw(tmp_path / "after.tif", with_cloud(ground)[0], sensor())
+    inputs = {
+        "before": write_raw(tmp_path / "before.tif", ground, sensor()),
+        "after": f"{cloudy}#pan,scl",
+    }
+    found = run("hires_change", inputs, orthorectify=True, coregister=False, threshold=30).compute()
+    assert not found["change"].any()
+    assert found["pixels_hidden_by_cloud"] == pytest.approx(14 * 14, rel=0.1)
+
+
+def test_what_brightness_masks_is_counted_as_hidden(ground):
+    cloudy = ground.copy()
+    cloudy[100:130, 30:60] = 400
+    options = {"cloud_mask": True, "coregister": False}
+    found = run("hires_change", {"before": ground, "after": cloudy}, **options).compute()
+    assert found["pixels_hidden_by_cloud"] == found["change"].mask.sum() >= 900
+
+
 def worldview(folder, bands):
     """A delivery with its pan and its coarser bands in folders of their own."""
     coarse = bands.reshape(4, 80, 2, 80, 2).mean(axis=(2, 4))
