@@ -30,6 +30,7 @@ from rasterflow.extend import (
     reduce,
     scene_value,
 )
+from rasterflow.operators.algebra.masks import update_mask
 from rasterflow.operators.classify.spectra import LAST_CODE
 from rasterflow.operators.statistics.sampling import Labelled
 from rasterflow.operators.support.band_metadata import Classes, classes_of
@@ -38,6 +39,7 @@ from rasterflow.operators.support.features import as_map, features_of
 from rasterflow.operators.support.type_rules import FLOAT64
 
 _MOST_CLASSES = 255
+_UNLABELLED = 255  # by custom, in a raster that declares no nodata
 _CELL = 64  # pixels along the side of the squares by which tiles with no example are told
 _BACKGROUND = 0.8  # of the labelled pixels
 _LABELS = Storage(FLOAT64, np.nan)
@@ -51,7 +53,9 @@ def labels_of(examples: Bands | LazyTable) -> Bands:
         raise ArgumentError(
             "There are no examples to learn from.", "Give points, polygons or a raster of classes."
         )
-    one_band(labels, "The examples")
+    band = one_band(labels, "The examples")
+    if points := labels.bands[0].facts.get("points", {}).get(band):  # as it was bound
+        return Bands.of(points())
     features = features_of(labels)
     return Bands.of(features.by_class()) if features and features.by_class else labels
 
@@ -61,10 +65,12 @@ def draw_examples(x: Bands, labels: Bands, allowed: tuple[int, ...], size: int, 
 
     The labels are surveyed first, so that the image is computed only on the tiles that have some.
     """
+    features, names = features_of(labels), classes_of(labels)
+    if allowed and _UNLABELLED not in allowed and not features:
+        labels = update_mask(labels, labels != _UNLABELLED)
     (band,) = pixel(_UNBLENDED, labels).nodes
     on_its_grid = from_grid("grid", _zeros, x.nodes, gives=SINGLE)
     survey = reduce(ReduceOp("survey", _Surveyor, (_LABELS,) * 2), [band, on_its_grid])
-    features, names = features_of(labels), classes_of(labels)
     if features:
         outside = features.count_outside(grid_of(*x.nodes))
         survey = scene_value(_noting_outside, survey, outside)
@@ -182,7 +188,7 @@ class _Drawer(Reducer[tuple[Labelled, int]]):
             raise DataError(
                 f"The examples give {found}, and learning takes two or more."
                 + (f" {masked}." if valid < labelled else ""),
-                "Mark some places of each class, on valid pixels of the image.",
+                "Mark each class on valid pixels. A polygon counts where it covers their centres.",
             )
         if lost := sorted({*self.survey.counts, *dict(self.names)} - set(codes.tolist())):
             notice(

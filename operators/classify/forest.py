@@ -17,6 +17,7 @@ from rasterflow.extend import (
     grid_of,
     integer,
     operator,
+    paired,
     scene_value,
 )
 from rasterflow.operators.algebra.remap import class_code
@@ -66,7 +67,8 @@ def random_forest(
         output: `"class"` gives one band, `class`. `"probability"` gives a band for each class, from
             0 to 1, under its name or as `class_1`, `class_2`… `"confidence"` gives the greatest.
         classes: The classes that the examples may hold, by number or name, in the order of the
-            probabilities' bands. Probabilities from a raster of examples need it.
+            probabilities' bands. Probabilities from a raster of examples need it. There, 255 then
+            means no example unless it is listed.
         trained_on: The image to learn from, if it is not `x`: another date or place, with the same
             bands in the same units.
         trees: The number of trees, from 1 to 1000.
@@ -128,7 +130,7 @@ def _known_codes(labels: Bands) -> list[int]:
 
 
 def _with_bands_of(x: Bands, other: Bands) -> Bands:
-    if all(x.names) and all(other.names):
+    if x.names != other.names and all(x.names) and all(other.names):
         return other[list(x.display_names)]
     if len(x) != len(other):
         raise BandError(
@@ -136,7 +138,7 @@ def _with_bands_of(x: Bands, other: Bands) -> Bands:
             f"and `trained_on` has {comma_list(other.display_names)}.",
             "Give both the same bands.",
         )
-    return other
+    return paired(x, other)[1]
 
 
 def _fitted(drawn: Labelled, settings: _Settings) -> Forest:

@@ -25,14 +25,24 @@ def open_table(value: object) -> LazyTable:
         return value
     path = table_path(value)
     table = LazyTable(Node(TableFile(read_table(value), path)))
-    table.points = partial(open_points, path.absolute())
+    table.points = partial(_points, path.absolute())
     return table
 
 
-def open_points(path: Path, fields: Sequence[str] = ()) -> Bands:
-    """A band for each of these columns. With none, the points are numbered from 1."""
+def open_labelled_points(path: Path, fields: Sequence[str]) -> Bands:
+    """A band for each of these columns, or with none, for the one that holds the classes."""
+    from rasterflow.io.vector.class_fields import class_field
     from rasterflow.io.vector.point_tables import PointTable
     from rasterflow.io.vector.polygons import burned
 
     table = PointTable(path, fields)
-    return burned(table.as_layer(), list(fields), table.crs_on)
+    layer = table.as_layer()
+    return burned(layer, list(fields) or [class_field(layer)], table.crs_on)
+
+
+def _points(path: Path) -> Bands:
+    from rasterflow.io.vector.point_tables import PointTable
+    from rasterflow.io.vector.polygons import burned
+
+    table = PointTable(path)
+    return burned(table.as_layer(), [], table.crs_on)

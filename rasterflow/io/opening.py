@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,10 +84,8 @@ def open_image(value: Any, names: Sequence[str] | None = None) -> Bands:
     words = list(names or (location and location.band_names) or ())
     if len(files) == 1 and not is_stac_file(files[0]) and is_vector(files[0]):
         return Selectors(words).named(_open_vector(files[0], words or None))
-    if len(files) == 1 and is_table(files[0]) and _holds_points(files[0], words):
-        from rasterflow.io.bound_tables import open_points
-
-        return Selectors(words).named(open_points(table_path(files[0]), words))
+    if len(files) == 1 and is_table(files[0]) and os.path.isfile(files[0]):
+        return _open_table(files[0], words)
     selectors = Selectors.of(words)
     if is_stac_object(value) or (len(files) == 1 and is_stac_file(files[0])):
         image = _open_item(files[0] if files else value, selectors.names)
@@ -124,19 +123,21 @@ def open_inputs_ahead(values: Iterable[object]) -> None:
     open_ahead(file for file in files if public_name(file).lower().endswith((".tif", ".tiff")))
 
 
-def _holds_points(table: str, fields: Sequence[str]) -> bool:
-    """GDAL reads a regular grid of x, y and z as a raster, but would take some points for one."""
-    from rasterflow.io.tables.csv_files import match_key, read_sheet
-    from rasterflow.io.vector.class_fields import CLASS_FIELDS
+def _open_table(name: str, words: list[str]) -> Bands:
+    """A raster if GDAL sees a regular grid of x, y and z in it, and else points.
 
-    if not os.path.isfile(table):
-        return False
+    Points in order can pass for a grid. For whatever expects some, its fact `points` holds a way
+    to open them, under the band's node.
+    """
+    from rasterflow.io.bound_tables import open_labelled_points
+
+    points, selectors = partial(open_labelled_points, table_path(name), words), Selectors.of(words)
     try:
-        RasterFile.open(table, None)
+        grid = _open_file(name, len(selectors.names) or None)
     except InputError:
-        return True
-    columns = set(map(match_key, read_sheet(table_path(table)).columns)) - {"z"}
-    return not columns.isdisjoint([*CLASS_FIELDS, *map(match_key, fields)])
+        return points()
+    bands = selected(grid, selectors).bands
+    return Bands([b._replace(facts={**b.facts, "points": {b.node: points}}) for b in bands])
 
 
 def _open_vector(name: str, fields: list[str] | None) -> Bands:

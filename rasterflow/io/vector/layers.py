@@ -48,14 +48,16 @@ class Layer(NamedTuple):
     """The file names none, and its format's default stands in."""
 
     def facing(self, grid: Grid) -> "Layer":
-        """GeoJSON cannot say that it has no CRS. On a bare image it is in pixels, unless it spans
-        so little that it must be degrees."""
+        """GeoJSON cannot say that it has no CRS. On an image with none, it is in the image's own
+        coordinates, unless they look like degrees."""
         import shapely
 
-        if not (self.is_crs_implied and grid.is_bare):
+        if grid.crs or not self.is_crs_implied:
             return self
-        span = np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max()
-        return self._replace(crs=None) if span > _WIDEST_IN_DEGREES else self
+        corners = shapely.total_bounds(self.shapes).reshape(2, 2)
+        is_on_earth = (abs(corners) <= (360, 90)).all()
+        is_small = np.ptp(corners, axis=0).max() <= _WIDEST_IN_DEGREES
+        return self if is_on_earth and is_small else self._replace(crs=None)
 
     def assuming(self, crs: CRS | None) -> "Layer":
         return self._replace(crs=self.crs or crs)

@@ -83,8 +83,16 @@ class PointTable:
             )
 
 
+def is_coordinate(column: str) -> bool:
+    return any(_plain(column) in names for names in (*_DEGREES, *_MAP_UNITS))
+
+
+def _plain(column: str) -> str:
+    return re.sub(r"[\W_]", "", _UNIT.sub("", match_key(column)))
+
+
 def _axes(sheet: Sheet, names: tuple[tuple[str, ...], ...]) -> list[int] | None:
-    plain = [re.sub(r"[\W_]", "", _UNIT.sub("", match_key(name))) for name in sheet.columns]
+    plain = list(map(_plain, sheet.columns))
     found = [next((plain.index(name) for name in axis if name in plain), -1) for axis in names]
     return None if -1 in found else [sheet.require(sheet.columns[index]) for index in found]
 

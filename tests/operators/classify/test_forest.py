@@ -107,9 +107,61 @@ def test_points_in_pixels_serve_an_image_with_no_crs(cli, tmp_path, name):
     assert np.array_equal(rf.open("b.tif").read()[0], np.where(HALVES == 9, 6, 4))
 
 
-def test_a_grid_in_a_csv_file_is_still_a_raster(tmp_path):
-    (tmp_path / "grid.csv").write_text("x,y,z\n0,1,1\n1,1,2\n0,0,3\n1,0,4\n")
-    assert rf.open(tmp_path / "grid.csv").read().tolist() == [[[1, 2], [3, 4]]]
+@pytest.mark.parametrize(
+    ("column", "selector"), [("z", ""), ("class", ""), ("class", "#dem"), ("height", "#height")]
+)
+def test_a_grid_in_a_csv_file_is_still_a_raster(tmp_path, column, selector):
+    (tmp_path / "grid.csv").write_text(f"x,y,{column}\n0,1,1\n1,1,2\n0,0,3\n1,0,4\n")
+    assert rf.open(f"{tmp_path}/grid.csv{selector}").read().tolist() == [[[1, 2], [3, 4]]]
+
+
+@pytest.mark.parametrize("selector", ["", "#cover"])
+def test_examples_in_rows_and_columns_are_still_points(tmp_path, halves, selector):
+    points = on_map([(x, y) for y in (2.5, 12.5) for x in (8.5, 18.5)])
+    rows = [f"{p.x},{p.y},{n},{4 + n % 2}" for n, p in enumerate(points)]
+    (tmp_path / "a.csv").write_text("\n".join(["easting,northing,id,cover", *rows]))
+    examples = rf.open(f"{tmp_path}/a.csv{selector}")
+    assert examples.grid.shape == (2, 2)
+    assert np.array_equal(forest(halves, examples).read()[0], np.where(HALVES == 9, 5, 4))
+
+
+def test_a_grid_of_examples_that_is_masked_stays_so(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y,class\n0,1,0\n1,1,2\n0,0,3\n1,0,3\n")
+    grid = rf.open(tmp_path / "a.csv")
+    assert forest(grid, rf.self_mask(grid)).read().tolist() == [[[2, 2], [3, 3]]]
+
+
+def test_heights_off_a_grid_are_not_taken_for_numbered_points(tmp_path):
+    (tmp_path / "dem.csv").write_text("x,y,z\n0.5,0.5,10\n7.2,3.1,20\n2.4,8.8,30\n")
+    with pytest.raises(rf.InputError, match="Which field"):
+        rf.open(tmp_path / "dem.csv")
+
+
+def test_geojson_is_in_the_coordinates_of_an_image_with_no_crs(tmp_path):
+    features = [
+        {"type": "Feature", "geometry": point.__geo_interface__, "properties": {"id": code}}
+        for point, code in zip(on_map(SPOTS), [4, 4, 6, 6], strict=True)
+    ]
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    found = forest(write_raster(tmp_path / "a.tif", HALVES, crs=None), path)
+    assert np.array_equal(found.read()[0], np.where(HALVES == 9, 6, 4))
+
+
+def test_255_is_no_example_unless_it_is_a_class():
+    labels = np.nan_to_num(LABELS, nan=255)
+    found = forest(PIXELS, labels, classes=[0, 1, 2]).read()
+    assert found.tolist() == forest(PIXELS, LABELS).read().tolist()
+    assert forest(PIXELS, labels, classes=[0, 1, 2, 255]).read().max() == 255
+
+
+def test_the_bands_to_train_on_may_share_a_name_but_not_swap_one():
+    red, nir, other = rf.open(PIXELS, bands=["red", "nir", "other"])
+    dates = rf.stack(red, nir, rf.rename(other, "red"))
+    found = forest(dates, LABELS, trained_on=dates).read()
+    assert found.tolist() == forest(PIXELS, LABELS).read().tolist()
+    with pytest.raises(rf.BandError, match="paired with another band"):
+        forest(rf.stack(red, nir, nir - red), LABELS, trained_on=rf.stack(nir, red, nir - red))
 
 
 def test_examples_that_are_lost_are_counted(tmp_path, halves, caplog):
