@@ -28,6 +28,7 @@ from rasterflow.extend import (
     integer,
     notice,
     operator,
+    paired,
 )
 from rasterflow.operators.classify.predictions import (
     Forest,
@@ -167,11 +168,15 @@ def _in_order_of(model: object, x: Bands) -> Bands:
     if columns and all(x.names):
         with suppress(BandError):
             return x[columns]
+    if len(columns) != len(x):
+        return x
+    ordered = paired(x.named(columns), x)[1]  # refuses a name that stands in another place
+    if all(x.names):
         notice(
             f"The model's columns ({comma_list(columns)}) are not all bands of the image "
             f"({comma_list(x.display_names)}), so they are matched by position."
         )
-    return x
+    return ordered
 
 
 def _as_fitted(model: object, rows: Array) -> Any:

@@ -111,6 +111,15 @@ def test_columns_are_matched_to_bands_by_name():
     assert np.array_equal(found[IS_VALID], expected)
 
 
+def test_a_column_is_not_given_another_band_than_the_one_of_its_name():
+    import pandas
+
+    table = pandas.DataFrame(TRAINING, columns=["nir", "red", "rise"])
+    red, nir = rf.open(PIXELS[:2], bands=["red", "nir"])
+    with pytest.raises(rf.BandError, match="paired with another band"):
+        rf.predict(rf.stack(red, nir, nir - red), LogisticRegression().fit(table, CODES))
+
+
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
