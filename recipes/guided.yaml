@@ -35,7 +35,9 @@ steps:
   new_bands: power_transform(later, power)
   old: whiten(old_bands, components=4)
   new: whiten(new_bands, components=4)
-  difference: zscore(comparable(new_bands, to=old_bands)) - zscore(comparable(old_bands, to=new_bands))
+  difference: |
+    def scaled(x) = zscore(can_pair(earlier, later) ? x : band_mean(x))
+    scaled(new_bands) - scaled(old_bands)
   values: stack(old, new, whiten(difference, components=4))
   texture: |
     def roughness(x, width) = log(multiscale_mean(local_contrast(x[0]), windows=[width]) + 0.02)

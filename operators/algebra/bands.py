@@ -4,7 +4,7 @@ Bands can also be picked without a call: `x.nir` by name, `x[0]` by position fro
 `x[["red", "nir"]]` several at once.
 """
 
-from rasterflow.extend import ArgumentError, Band, BandError, Bands, comma_list, operator
+from rasterflow.extend import ArgumentError, Band, BandError, Bands, comma_list, operator, paired
 from rasterflow.operators.support.band_metadata import band_named
 
 
@@ -138,3 +138,25 @@ def has_band(x: Bands, name: str) -> Bands:
         False
     """
     return Bands.of(band_named(x, name) is not None)
+
+
+@operator()
+def can_pair(a: Bands, b: Bands) -> Bands:
+    """Whether two images have as many bands, and arithmetic can pair them, as a constant.
+
+    It cannot if one name would meet another band: `red, nir` with `green, red`. No pixels are read.
+
+    Args:
+        a: One image.
+        b: The other.
+
+    Example:
+        >>> a = rf.open(np.zeros((2, 1, 1)), bands=["red", "nir"])
+        >>> rf.can_pair(a, rf.rename(a, "green", "red")).compute()
+        False
+    """
+    try:
+        paired(a, b)
+    except BandError:
+        return Bands.of(False)
+    return Bands.of(len(a) == len(b))

@@ -60,6 +60,13 @@ def test_a_whole_map_of_examples_is_learnt():
     assert (guided(BRIGHTER.astype(float)) == BRIGHTER).mean() > 0.99
 
 
+def test_dates_whose_bands_cannot_be_paired_are_taken():
+    before = rf.open(np.stack([BEFORE, BEFORE]), bands=["red", "nir"])
+    after = rf.open(np.stack([AFTER, AFTER]), bands=["green", "red"])
+    bound = rf.Recipe.load("guided").bind(before=before, after=after, examples=BRIGHTER)
+    assert (bound["change"].read()[0] == BRIGHTER).mean() > 0.99
+
+
 def test_labels_other_than_0_and_1_are_refused():
     with pytest.raises(rf.DataError, match="only 0, 1, and they hold 2"):
         guided(BRIGHTER + 1.0)
