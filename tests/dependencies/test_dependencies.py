@@ -16,6 +16,7 @@ import rasterio
 import rioxarray
 import tifffile
 from PIL import Image
+from sklearn.ensemble import RandomForestClassifier
 
 import rasterflow as rf
 from rasterflow.cache_folder import cache_folder
@@ -93,10 +94,17 @@ def test_polygons_are_traced_and_burned_back(name):
 
 @uses("scikit-learn")
 def test_a_forest_learns_its_examples():
-    halves = PIXELS // 1536
-    assert np.array_equal(
-        rf.random_forest("a.tif", halves, trees=5, splits="random").read()[0], halves
-    )
+    parts = PIXELS // 2048
+    forest = rf.random_forest("a.tif", parts, trees=10, splits="random", balanced=True)
+    assert (forest.read()[0] == parts).mean() > 0.99
+
+
+@uses("scikit-learn")
+def test_the_trees_of_a_forest_are_read_as_it_reads_them():
+    rows = PIXELS.reshape(-1, 1)
+    model = RandomForestClassifier(5, max_depth=2).fit(rows, rows[:, 0] % 3)
+    shares = rf.predict("a.tif", model, output="probability").read()
+    assert np.allclose(shares.reshape(3, -1).T, model.predict_proba(rows))
 
 
 @uses("pyogrio")

@@ -33,6 +33,7 @@ OWN_DEFAULTS = {
     "coregister": {"hires_change", "hires_materials"},
 }
 OWN_DEFAULTS["method"] |= {"climatology", "composite", "fill_gaps"}
+OWN_DEFAULTS["samples"] |= {"random_forest"}
 
 
 def test_names_are_lower_case_words_and_only_options_have_defaults():
