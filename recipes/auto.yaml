@@ -53,7 +53,7 @@ steps:
      ? flood(before=earlier, after=later, sensor=has_infrared ? "optical" : "radar",
              units=is_plain ? "uncalibrated" : "auto", clouds="none", warnings=false)
      : false)
-  water: "shows_water ? unmask(flooding.change, false) : false"
+  water: "shows_water ? unmask(flooding.change and not flooding.keeps_pattern, false) : false"
 
   # Anchors: the quarter of the land whose pattern of light and dark has lasted best. They stand
   # for unchanged ground, which need not be most of the scene. Two sensors may see it inverted.
@@ -141,8 +141,8 @@ warnings:
       map. If it shows the wrong thing, mark a few places and run `guided`.
   - when: "shows_water ? flooding.keeps_pattern : false"
     message: >
-      Much was taken for new water, yet it shows the same pattern as before. The dates may be in
-      different units or on different scales, as amplitude and power are. Give both alike.
+      Much looks like new water but shows the same pattern as before, so it was taken for a gain or
+      for different units, as amplitude and power are. If the dates are on one scale, run `flood`.
 report: {images: [earlier, later], score: confidence, thresholds: [threshold]}
 tests:
   - name: a gain and an offset are no change

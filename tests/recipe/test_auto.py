@@ -79,10 +79,10 @@ def test_named_radar_bands_show_a_flood_that_leaves_almost_no_land(caplog):
     assert not caplog.text
 
 
-def test_amplitude_against_power_passes_for_water_only_with_a_warning(caplog):
+def test_amplitude_against_power_is_no_flood(caplog):
     before, after = (radar(ground(), seed) ** 2 / 30_000 for seed in (1, 2))
     pair = {"before": rf.open(np.sqrt(before), bands=["vv"]), "after": rf.open(after, bands=["vv"])}
-    rf.Recipe.load("auto").bind(pair).compute()
+    assert rf.Recipe.load("auto").bind(pair).compute()["change"].mean() < 0.02
     assert "different units" in caplog.text
 
 
