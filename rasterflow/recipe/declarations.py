@@ -9,7 +9,7 @@ from typing import Any
 
 from rasterflow.errors import RecipeError, comma_list, suggest
 from rasterflow.graph.bands import Bands, describe
-from rasterflow.graph.collection import Collection
+from rasterflow.graph.collection import Collection, as_iso_text
 from rasterflow.graph.registry.arguments import MismatchError, convert
 from rasterflow.graph.table import LazyTable
 from rasterflow.recipe.document import scalar
@@ -81,7 +81,8 @@ class Parameter:
     def _is_in_range(self, value: float) -> bool:
         return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
 
-    def _typed(self, value: Any) -> Any:
+    def _typed(self, given: Any) -> Any:
+        value: Any = as_iso_text(given) if self.type == "string" else given
         is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
         if self.type == "number" and is_number:
             return value

@@ -11,13 +11,19 @@ SHIPPED = Path(DATA_ROOT, "recipes")
 SHIPPED_LIBRARIES = SHIPPED / "include"
 SUFFIXES = (".yaml", ".yml")
 
+# No file can pass for a recipe of the first release. Any later name may have been a user's first.
+_RESERVED = frozenset(
+    "auto burn_severity ca_diff cca cva difference hires_change hires_materials index_diff irmad "  # noqa: SIM905
+    "log_ratio oca pca_diff pca_kmeans pcc ratio spectral_angle ssc water_change".split()
+)
 _PLAIN_NAME = re.compile(r"\w[\w-]*(\.ya?ml)?")
 _GIVE_A_BARE_NAME = "Give a bare name, and keep the file beside this one or on RASTERFLOW_PATH."
 
 
 def available(beside: Path | None = None) -> dict[str, Path]:
-    """Recipes by name. Shipped ones come first, so that no file can pass for one of them."""
-    return _files_in([SHIPPED, *([beside] if beside else []), *_listed_folders()])
+    """Recipes by name. A user's wins over a shipped one, unless that has a reserved name."""
+    own = _files_in([*([beside] if beside else []), *_listed_folders()])
+    return _files_in([SHIPPED]) | {name: own[name] for name in own if name not in _RESERVED}
 
 
 def shipped_libraries() -> dict[str, Path]:

@@ -1,5 +1,6 @@
 """`defs` and `include`. The image is [1, 2, 6], so its sum is 9."""
 
+import datetime
 import json
 import shutil
 from pathlib import Path
@@ -10,7 +11,7 @@ import yaml
 
 import rasterflow as rf
 from rasterflow.recipe.document import read_document
-from rasterflow.recipe.library import SHIPPED, shipped_libraries
+from rasterflow.recipe.library import SHIPPED, find, shipped_libraries
 from tests.helpers import read_raster, write_raster
 
 GAIN = {"gain": {"type": "number", "default": 2}}
@@ -197,6 +198,22 @@ def test_a_library_is_sought_beside_then_on_the_path_then_among_the_shipped(monk
     steps = {"n": "change_map(sum(d(before=a, after=2 * a).difference))"}
     path = recipe(steps, name="mine/r", include=["preparation"], uses={"d": "difference"})
     assert computed(path) == {"n": 3 * 9}
+
+
+@pytest.mark.parametrize(("name", "is_own"), [("trend", True), ("flood", True), ("cva", False)])
+def test_a_users_recipe_wins_over_one_that_was_shipped_later(monkeypatch, name, is_own):
+    recipe({"n": "sum(a)"}, name=f"team/{name}")
+    if is_own:
+        caller = recipe({"n": "own(a=a).n"}, name="team/caller", uses={"own": name})
+        assert computed(caller) == {"n": 9}
+    monkeypatch.setenv("RASTERFLOW_PATH", "team")
+    assert find(name).parent == (Path("team") if is_own else SHIPPED)
+
+
+@pytest.mark.parametrize("day", [datetime.date(2024, 7, 1), np.datetime64("2024-07-01")])
+def test_a_date_from_python_is_taken_as_text(day):
+    path = recipe({"n": 'start == "2024-07-01" ? 1 : 0'}, parameters={"start": {"type": "string"}})
+    assert computed(path, start=day) == {"n": 1}
 
 
 def test_a_copy_of_a_shipped_recipe_works_beside_files_with_its_libraries_names(cli):
