@@ -28,6 +28,7 @@ from rasterflow.plan.sample import Transform, sampled
 from rasterflow.plan.totals import changed_totals, summed_by
 
 _NO_VALUE = Node(Constant(None), (), NODATA)
+_OTHER_SCENES = "Other scenes of the collection are aligned in such ways too."
 _NOT_TERRAIN_CORRECTED = {
     "GCPs": "is placed by its GCPs, which is not terrain-corrected, so relief may displace it.",
     "RPCs": "is placed by its RPCs as if the ground were level, which is not terrain-corrected. "
@@ -44,12 +45,14 @@ class Aligner:
         """Roots that are `deferred` are not placed, and cannot fail, until `image` gets them."""
         self._alignment = alignment
         self.notices: list[str] = []
-        self._of_scenes: list[str] = []  # the notices from series, of which one is given
+        self._first_of_series = ""  # the notice that speaks for all their scenes
+        self._is_within_series = False
         self._bounds = _bounds_as_grid(roots, alignment)
         self._placements = Placements()
         self._misses: dict[Node, NoOverlapError] = {}
-        self._reprojector = Reprojector(self._placements, alignment, self.notices.append)
+        self._reprojector = Reprojector(self._placements, alignment, self._notice_alignment)
         nodes = list(walk([*alignment.like, *roots]))
+        self._of_series = set(walk([node for node in nodes if isinstance(node.op, Series)]))
         self._warp_parameters = {p for n in nodes if isinstance(n.op, WarpOp) for p in n.parameters}
         sources = [node.op.source for node in nodes if isinstance(node.op, Read)]
         for source in sources:
@@ -90,13 +93,19 @@ class Aligner:
         """The first scene that has notices speaks for the others."""
         self.notices += next(filter(None, by_scene), [])
         if set[str]().union(*by_scene) - set(self.notices):
-            self.notices.append("Other scenes of the collection are aligned in such ways too.")
+            self.notices.append(_OTHER_SCENES)
 
     def first_grid(self) -> Grid | None:
         """That of the first statistic, or else of the first input."""
         nodes = self._placements.aligned.values()
         statistics = (node for node in nodes if isinstance(node.op, ReduceOp))
         return next((node.grid for node in (*statistics, *nodes) if node.grid), None)
+
+    def _notice_alignment(self, text: str) -> None:
+        if self._is_within_series:
+            self._first_of_series = self._first_of_series or text
+            text = text if text == self._first_of_series else _OTHER_SCENES
+        self.notices.append(text)
 
     def _place(self, roots: Sequence[Node]) -> None:
         def first(node: Node) -> Sequence[Node]:
@@ -106,11 +115,13 @@ class Aligner:
         for node in walk(roots, first):
             if node in self._placements or node in self._misses:
                 continue
+            outer, self._is_within_series = self._is_within_series, node in self._of_series
             try:
                 self._check_overlaps(node)
                 self._placements.add(node, None if runs_on_any_grid(node) else self._aligned(node))
             except NoOverlapError as error:
                 self._misses[node] = error
+            self._is_within_series = outer
         if missed := next((root for root in roots if root in self._misses), None):
             raise self._misses[missed]
 
@@ -161,12 +172,8 @@ class Aligner:
         assert isinstance(node.op, Series)
         # Among grids that are equally fine the first wins, but in a pile it is the one on top.
         images = node.images[::-1] if node.op.method.order == "collection" else node.images
-        grid, earlier = self._common_grid(images, "union"), len(self.notices)
-        args = self._onto(grid, node.args)
-        self._of_scenes += self.notices[earlier:]
-        del self.notices[earlier:]
-        self.notice_briefly([self._of_scenes[:1], self._of_scenes])
-        return node.rebuilt(args, grid)
+        grid = self._common_grid(images, "union")
+        return node.rebuilt(self._onto(grid, node.args), grid)
 
     def _per_scene(self, node: Node) -> Node:
         misses, by_scene, earlier = [], [], len(self.notices)
@@ -228,7 +235,9 @@ class Aligner:
         grid = meet(meeting, extent, chosen)
         self._check_control(meeting)
         if extent == "intersection" and grid not in inputs:
-            self.notices.append(f"The inputs cover different areas; using their overlap, {grid}.")
+            self._notice_alignment(
+                f"The inputs cover different areas; using their overlap, {grid}."
+            )
         return grid
 
     def _check_control(self, grids: Mapping[Grid, str]) -> None:
