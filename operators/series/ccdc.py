@@ -35,12 +35,12 @@ from rasterflow.operators.series.cold.setting_up import (
     BandNames,
     Consecutive,
     Penalty,
-    Probability,
     Setup,
     set_up,
 )
 from rasterflow.operators.series.compositing import band_by_band, count_type
 from rasterflow.operators.series.status import status_band, status_type
+from rasterflow.operators.statistics.false_discoveries import Probability
 
 _CCDC = SeriesOp("ccdc", summarise, bands="complete", scratch=room_needed)
 

@@ -18,7 +18,6 @@ from rasterflow.extend import (
     scene_value,
 )
 from rasterflow.operators.regions.zone_columns import Cell, attribute_names, measured_columns
-from rasterflow.operators.series.cold.history import YEAR
 from rasterflow.operators.series.cold.kernels import room_needed, row_length, tabulate
 from rasterflow.operators.series.cold.model import SLOPE, TERMS, cycle_of_terms
 from rasterflow.operators.series.cold.segments import (
@@ -35,11 +34,12 @@ from rasterflow.operators.series.cold.setting_up import (
     BandNames,
     Consecutive,
     Penalty,
-    Probability,
     set_up,
 )
+from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
 from rasterflow.operators.series.status import NO_OBSERVATIONS, status_names
 from rasterflow.operators.series.zone_series import zone_series
+from rasterflow.operators.statistics.false_discoveries import Probability
 
 _OF_A_SEGMENT = ("start", "end", "break", "probability", "count")
 _WAVES = tuple(f"{wave}{n}" for n in (1, 2, 3) for wave in ("cos", "sin"))
@@ -130,4 +130,4 @@ def _cells(row: Array, bands: int) -> Iterator[Cell]:
     for band, terms in enumerate(np.reshape(fits[bands:], (bands, TERMS)).tolist()):
         magnitude = float(row[MAGNITUDES + band])
         yield from (None if math.isnan(magnitude) else magnitude, fits[band])
-        yield from (terms[0] + terms[SLOPE] * float(row[START]) / YEAR, *terms[SLOPE:])
+        yield from (terms[0] + terms[SLOPE] * float(row[START]) / DAYS_IN_A_YEAR, *terms[SLOPE:])

@@ -88,14 +88,10 @@ def cull(x: Array, y: Array, vertices: Array, count: int, wanted: int) -> int:
             score = math.atan(steepest * stretch) * (1 + max(0.0, 2 * rise / span))
             if score < least:
                 weakest, least = at, score
-        count = remove(vertices, count, weakest)
+        count -= 1
+        for at in range(weakest, count):
+            vertices[at] = vertices[at + 1]
     return count
-
-
-def remove(vertices: Array, count: int, which: int) -> int:
-    for at in range(which, count - 1):
-        vertices[at] = vertices[at + 1]
-    return count - 1
 
 
 def spread(values: Array) -> float:

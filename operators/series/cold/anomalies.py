@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from rasterflow.extend import Array
-from rasterflow.operators.series.cold.history import YEAR, History
+from rasterflow.operators.series.cold.history import History
 from rasterflow.operators.series.cold.model import SLOPE, TERMS, Model, residual
+from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
 from rasterflow.operators.series.sums import dot, part
 from rasterflow.operators.support.median import median_of
 
@@ -30,7 +31,7 @@ def room_to_judge(bands: int) -> int:
 
 def is_stable(model: Model, history: History, start: int, end: int, limits: Limits) -> bool:
     """Whether a first fit has little slope, and ends that it explains."""
-    years, score = (history.days[end - 1] - history.days[start]) / YEAR, 0.0
+    years, score = (history.days[end - 1] - history.days[start]) / DAYS_IN_A_YEAR, 0.0
     for band in range(len(history.noise)):
         first, last = residual(model, history, start, band), residual(model, history, end - 1, band)
         drift = abs(model.coefficients[band * TERMS + SLOPE] * years) + max(abs(first), abs(last))
@@ -88,7 +89,7 @@ def use_seasonal_rmse(model: Model, history: History, start: int, end: int, day:
     for place in range(SEASON):
         distances[place] = math.inf
     for at in range(start, end):
-        years = (day - history.days[at]) * (1 / YEAR)
+        years = (day - history.days[at]) * (1 / DAYS_IN_A_YEAR)
         _insert(distances, nearest, abs(years - math.floor(years + 0.5)), at)
     for band in range(len(model.rmse)):
         squares = 0.0

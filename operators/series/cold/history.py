@@ -6,8 +6,6 @@ from typing import NamedTuple
 from rasterflow.extend import Array
 from rasterflow.operators.support.median import median_of
 
-YEAR = 365.25  # days
-
 _ROUNDING = 1e-6  # of a band's values. Less than this is float32's noise, and no change
 _LEAST_NOISE = 1e-100
 
@@ -56,6 +54,6 @@ def measure_noise(history: History) -> None:
         for at in range(len(steps)):
             steps[at] = abs(values[at + 1, band] - values[at, band])
             total += steps[at]
-        usual = median_of(steps)
+        usual = median_of(steps) if len(steps) else 0.0
         usual = usual if usual > 0 else total / max(len(steps), 1)
         history.noise[band] = max(usual, _ROUNDING * abs(values[0, band]), _LEAST_NOISE)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rasterflow.extend import Array
-from rasterflow.operators.series.cold.history import YEAR, History
+from rasterflow.operators.series.cold.history import History
+from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
 
 TERMS = 8
 """A constant, a slope, and the cosine and sine of three harmonics."""
@@ -47,7 +48,7 @@ class Model(NamedTuple):
 @functools.cache
 def cycle_of_terms() -> Array:
     """A row of terms for each day of four years, so that no pixel works out sines of its own."""
-    years = np.arange(_DAYS_IN_FOUR_YEARS) / YEAR
+    years = np.arange(_DAYS_IN_FOUR_YEARS) / DAYS_IN_A_YEAR
     waves = (wave(2 * math.pi * n * years) for n in (1, 2, 3) for wave in (np.cos, np.sin))
     return np.column_stack([np.ones(len(years)), years, *waves])
 
@@ -99,7 +100,7 @@ def fit(model: Model, history: History, terms: int) -> None:
 
 def _terms_on(model: Model, day: float) -> tuple[float, ...]:
     row = model.cycle[int(day) % _DAYS_IN_FOUR_YEARS]
-    return 1.0, day * (1 / YEAR), row[2], row[3], row[4], row[5], row[6], row[7]
+    return 1.0, day * (1 / DAYS_IN_A_YEAR), row[2], row[3], row[4], row[5], row[6], row[7]
 
 
 def _add_terms(sums: Array, row: int, factor: float, terms: tuple[float, ...]) -> None:

@@ -3,8 +3,9 @@
 import math
 
 from rasterflow.extend import Array
-from rasterflow.operators.series.cold.history import YEAR, History
+from rasterflow.operators.series.cold.history import History
 from rasterflow.operators.series.least_squares import room_to_solve, solve
+from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
 from rasterflow.operators.series.sums import part
 from rasterflow.operators.support.median import median_of
 
@@ -34,9 +35,9 @@ def screen(history: History, start: int, is_screened: Array, flags: Array, room:
 
 def _fill_design(days: Array, design: Array) -> None:
     count = len(days)
-    years = max(math.ceil((days[count - 1] - days[0]) / YEAR), 2)
+    years = max(math.ceil((days[count - 1] - days[0]) / DAYS_IN_A_YEAR), 2)
     for at in range(count):
-        angle = 2 * math.pi * (days[at] - days[0]) / YEAR
+        angle = 2 * math.pi * (days[at] - days[0]) / DAYS_IN_A_YEAR
         design[at] = 1
         design[count + at], design[2 * count + at] = math.cos(angle), math.sin(angle)
         design[3 * count + at] = math.cos(angle / years)

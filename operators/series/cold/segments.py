@@ -19,7 +19,7 @@ from rasterflow.operators.series.cold.anomalies import (
     use_seasonal_rmse,
     verdict_on,
 )
-from rasterflow.operators.series.cold.history import YEAR, History, count_of, drop
+from rasterflow.operators.series.cold.history import History, count_of, drop
 from rasterflow.operators.series.cold.model import (
     FEWEST_TERMS,
     Model,
@@ -29,6 +29,7 @@ from rasterflow.operators.series.cold.model import (
     terms_for,
 )
 from rasterflow.operators.series.cold.screening import screen
+from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
 from rasterflow.operators.series.status import ANSWERED, FIRST_OWN_REASON, TOO_FEW_OBSERVATIONS
 from rasterflow.operators.series.sums import part
 
@@ -114,14 +115,14 @@ def _stable_window(pixel: Pixel, begin: int) -> tuple[int, int, int]:
 
 
 def _is_long_enough(days: Array, first: int, last: int, count: int) -> bool:
-    return count >= FEWEST_TO_FIT and bool(days[last] - days[first] >= YEAR)
+    return count >= FEWEST_TO_FIT and bool(days[last] - days[first] >= DAYS_IN_A_YEAR)
 
 
 def _has_long_gap(days: Array, start: int, end: int) -> bool:
     longest = 0.0
     for at in range(start + 1, end):
         longest = max(longest, days[at] - days[at - 1])
-    return longest > YEAR
+    return longest > DAYS_IN_A_YEAR
 
 
 def _screened(pixel: Pixel, start: int, end: int) -> int:

@@ -23,7 +23,6 @@ from rasterflow.operators.support.rounding import as_float32
 
 BandNames = str | list[str] | None
 Consecutive = Annotated[int, Check(lambda count: 2 <= count <= 100, "from 2 to 100")]
-Probability = Annotated[float, Check(lambda share: 0 < share < 1, "between 0 and 1")]
 Penalty = Annotated[float, Check(lambda penalty: penalty >= 0, "0 or more")]
 
 _DETECTION_BANDS = ("green", "red", "nir", "swir1", "swir2")
@@ -49,10 +48,10 @@ def set_up(
 ) -> Setup:
     from scipy.special import chdtri
 
-    scenes.open_ahead()
-    names = _usual_bands(images_of(scenes)) if bands is None else _listed(bands)
+    opened = scenes.map_scenes(lambda scene: scene.image())  # together, if they are on a server
+    names = _usual_bands(images_of(opened)) if bands is None else _listed(bands)
     # With one type for every input, the kernel is compiled once and for all.
-    watched = scenes.map_scenes(lambda scene: as_float32(_watched(scene.image(), names)))
+    watched = opened.map_scenes(lambda scene: as_float32(_watched(scene.image(), names)))
     found = watched.scenes[0].image().names
     roles = [(name or "").casefold() for name in found]
     is_screened = [role in _SCREENED_BANDS for role in roles]
