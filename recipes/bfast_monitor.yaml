@@ -58,7 +58,7 @@ warnings:
     message: >
       Most pixels have no answer, and the status map says why. A later start, history=all or fewer
       harmonics may help.
-report: {score: date, dates: date, observed: values, fitted: model}
+report: {score: magnitude, dates: date, observed: values, fitted: model}
 tests:
   - name: a fall, a steady pixel, too short a history and nothing to monitor
     inputs:

@@ -46,7 +46,6 @@ steps:
 
   # For the report. Its charts mark the first break too, and show the last band: swir2, or VH.
   latest_break: update_mask(stack(last_break, first_break), change)
-  size_of_break: sqrt(band_sum(magnitude ** 2))
   model: |
     select(
       ccdc_fitted(clear, bands=bands, consecutive=consecutive, probability=probability, penalty=penalty),
@@ -64,7 +63,7 @@ warnings:
     message: >
       Most pixels have no answer, and the status map says why. Each needs 24 clear dates, of which 12
       or more span a stable year. Give more scenes, or try landtrendr if there is one a year.
-report: {dates: latest_break, observed: clear, fitted: model, score: size_of_break}
+report: {dates: latest_break, observed: clear, fitted: model, score: breaks}
 tests:
   - name: a pixel that is cleared in 2022, a steady one, one that is seldom seen and one that never is
     inputs:

@@ -62,7 +62,7 @@ outputs:
 warnings:
   - when: mean(status > 1) > 0.5
     message: Most pixels have too few years with a value. Take more months, or lower min_years.
-report: {score: year, dates: year, observed: values, fitted: segments}
+report: {score: magnitude, dates: year, observed: values, fitted: segments}
 tests:
   - name: a fire, a slow decline, growth and too few years
     inputs:
