@@ -29,8 +29,11 @@ steps:
   magnitude: state.magnitude
   status: studied(state.status)
   change: change_map(alert == class_code(alert, "confirmed"))
-  loss_date: update_mask(date, change)  # for the report, as is the next
-  charted: followed(scenes, usual="nbr")
+
+  # For the report.
+  loss_date: update_mask(date, change)
+  model: disturbance_fitted(watched, state)
+  charted: select(model, 1)
 outputs:
   change: {doc: True where a loss is confirmed.}
   alert: {doc: "No loss, an unconfirmed one or a confirmed one."}
@@ -39,7 +42,10 @@ outputs:
   magnitude: {doc: "The fall, in the units of the band or index. Power gives decibels."}
   status: {doc: Why a pixel has no answer.}
   state: {dtype: float64, doc: What a later run needs as `previous`.}
-report: {dates: loss_date, score: magnitude, observed: charted}
+warnings:
+  - when: mean(status == class_code(status, "too few observations")) > 0.5
+    message: Most pixels have under six clear dates before the start. Give a later one, or older scenes.
+report: {dates: loss_date, score: magnitude, observed: charted, fitted: model}
 tests:
   - name: a clearing, a fresh one, a cloud, too short a history and nothing since the start
     inputs:

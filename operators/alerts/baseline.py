@@ -26,6 +26,7 @@ from rasterflow.operators.support.type_rules import in_float64
 
 COEFFICIENTS = ("level", "cos1", "sin1", "cos2", "sin2")
 FEWEST_OBSERVATIONS = 6
+WILD_FALL = 20  # standard deviations; a lesser one is cloud, which recurs
 OWN, NEAR, NEIGHBOURS = range(3)  # the bands of `shortfalls`
 
 _TERMS = len(COEFFICIENTS)
@@ -54,8 +55,8 @@ def _fit(
     """Gives the count, and then the coefficients. `waves` has a row for each of `all_days`.
 
     Clouds that were missed only ever lower a value. So the first rounds climb to the upper side of
-    the values, and noise is measured there. The later rounds drop outliers, and shrink each
-    harmonic unless it stands out from the noise.
+    the values, but for wild ones, and noise is measured there. The later rounds drop outliers on
+    both sides, and shrink each harmonic unless it stands out from the noise.
     """
     count, fit = len(days), out[1:]
     out[0] = count
@@ -97,7 +98,10 @@ def _weigh(residuals: Array, recent: Array, weights: Array, drops_outliers: bool
     noise = _MEDIAN_TO_DEVIATION * median_of(weights)
     for at in range(len(weights)):
         score = residuals[at] / noise if noise > 0 else 0.0
-        trust = max(1 - (score / _BISQUARE) ** 2, 0) ** 2 if drops_outliers else 1 / max(-score, 1)
+        if drops_outliers:
+            trust = max(1 - (score / _BISQUARE) ** 2, 0) ** 2
+        else:
+            trust = 1 / max(-score, 1) if -WILD_FALL < score < _BISQUARE else 0.0
         weights[at] = recent[at] * trust
 
 
@@ -145,16 +149,20 @@ def fitted_baseline(history: Collection) -> tuple[Bands, Bands]:
     return count, Bands.of(coefficients).named(COEFFICIENTS)
 
 
-def _shortfall(
-    level: float, cos1: float, sin1: float, cos2: float, sin2: float, value: float, *waves: float
+def _expected(
+    level: float, cos1: float, sin1: float, cos2: float, sin2: float, *waves: float
 ) -> float:
-    return level + cos1 * waves[0] + sin1 * waves[1] + cos2 * waves[2] + sin2 * waves[3] - value
+    return level + cos1 * waves[0] + sin1 * waves[1] + cos2 * waves[2] + sin2 * waves[3]
 
 
-_SHORTFALL = PixelOp("shortfall", _shortfall, in_float64(SINGLE))
+_EXPECTED = PixelOp("baseline_on", _expected, in_float64(SINGLE))
+
+
+def expected_on(day: float, baseline: Bands) -> Bands:
+    return pixel(_EXPECTED, *baseline, *map(Bands.of, _waves(day)))
 
 
 def shortfalls(signal: Bands, day: float, baseline: Bands) -> Bands:
     """How far a pixel is below its baseline, the mean of that over 3×3 pixels, and their count."""
-    own = pixel(_SHORTFALL, *baseline, signal, *map(Bands.of, _waves(day))).named([None])
+    own = (expected_on(day, baseline) - signal).named([None])
     return Bands.of([own, focal_mean(own), focal_count(own)])

@@ -23,13 +23,20 @@ from rasterflow.extend import (
 from rasterflow.operators.alerts.baseline import (
     COEFFICIENTS,
     FEWEST_OBSERVATIONS,
+    expected_on,
     fitted_baseline,
     shortfalls,
 )
 from rasterflow.operators.alerts.evidence import CONFIRMED, NO_LOSS, TALLIES, by_place, tallied
 from rasterflow.operators.alerts.ledger import AFRESH, Ledger, entry, ledger_of, stamp
 from rasterflow.operators.alerts.noise import NOISES, noise_of, resolution_of
-from rasterflow.operators.alerts.signal import checked_scale, scale_of, signal_of, watched_bands
+from rasterflow.operators.alerts.signal import (
+    checked_scale,
+    scale_of,
+    signal_of,
+    upright,
+    watched_bands,
+)
 from rasterflow.operators.alerts.whole_scene import HABITS, conditions, habits_of, summaries_of
 from rasterflow.operators.algebra.extremes import maximum
 from rasterflow.operators.algebra.masks import choose, update_mask
@@ -111,6 +118,36 @@ def disturbance(
         ledger, state = ledger.including(watched), _advanced(state, watched)
     remembered = [band._replace(facts={"record": ledger.text}) for band in state.bands]
     return Bands([*_maps(state).bands, *remembered])
+
+
+@operator()
+def disturbance_fitted(scenes: Collection, fit: Bands) -> Collection:
+    """A collection of the values that `disturbance`'s yearly cycle has on each scene's date.
+
+    A scene's first band is `fitted`. Its second is what that is compared with: the band or index
+    that is watched, or for radar the mean of its polarisations in decibels.
+
+    Args:
+        scenes: The collection that was watched, or any of its scenes.
+        fit: What `disturbance` gave for it.
+
+    Example:
+        >>> months = [f"{year}-{month:02}-01" for year in (2023, 2024) for month in range(1, 13)]
+        >>> images = [np.array([[0.75 if date < "2024-07" else 0.25]]) for date in months]
+        >>> scenes = rf.Collection(images, dates=months)
+        >>> fit = rf.disturbance(scenes, start="2024-01-01")
+        >>> rf.disturbance_fitted(scenes, fit)[-1].read().ravel().tolist()
+        [0.75, 0.25]
+    """
+    scale, baseline = fit["scale"], fit[list(COEFFICIENTS)]
+
+    def compared(scene: Scene, day: float) -> Bands:
+        watched = scene.image()
+        both = Bands.of([expected_on(day, baseline), signal_of(watched, scale)])
+        name = "_".join(filter(None, watched.names)) or None
+        return upright(both, watched).named(["fitted", name])
+
+    return scenes.with_images(map(compared, _watched(scenes.scenes).scenes, _days(scenes)))
 
 
 def _watched(scenes: Sequence[Scene]) -> Collection:

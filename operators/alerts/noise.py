@@ -19,7 +19,7 @@ from rasterflow.extend import (
     scene_value,
     series,
 )
-from rasterflow.operators.alerts.baseline import NEAR, NEIGHBOURS, OWN, recency
+from rasterflow.operators.alerts.baseline import NEAR, NEIGHBOURS, OWN, WILD_FALL, recency
 from rasterflow.operators.alerts.signal import OPTICAL
 from rasterflow.operators.alerts.whole_scene import DAY, DOUBT, SHIFT
 from rasterflow.operators.series.regression import DAYS_IN_A_YEAR
@@ -33,7 +33,7 @@ NOISES = ("own_noise", "near_noise", "least_noise", *(f"season{n + 1}" for n in 
 """Standard deviations, and then a factor for the first two on each of six dates of the year."""
 
 _COUNT, _OWN_VARIANCE, _NEAR_VARIANCE, _FIRST_SEASON = range(4)  # places in `out`
-_WINSORISED_AT = 3  # standard deviations
+_WINSORISED_AT, _WILD_RISE = 3, 3.5  # standard deviations
 _FITTED_TERMS = 3  # about, since harmonics are shrunk
 _PIXEL_DIFFERS, _SEASON_DIFFERS = 4, 2  # standard errors
 _OPTICAL_ACCURACY = 0.03  # of the level; haze and sensors differ by this from year to year
@@ -70,12 +70,28 @@ def _shrunk(variance: float, towards: float, count: float, errors: float) -> flo
     return towards * math.exp(gap * (1 - 1 / clarity**2)) if clarity > 1 else towards
 
 
-def _winsorise(squares: Array, weights: Array, capped: Array) -> float:
-    """Their weighted mean, with the greatest capped."""
+def _tame_wildest(shortfalls: Array, weights: Array) -> None:
+    """One wild value is an accident, such as the index of a shadow, and becomes an ordinary one."""
+    wildest, greatest = 0, 0.0
+    for at in range(len(shortfalls)):
+        wildness = max(shortfalls[at] / WILD_FALL, -shortfalls[at] / _WILD_RISE)
+        if wildness > greatest:
+            wildest, greatest = at, wildness
+    squares = 0.0
+    for at in range(len(shortfalls)):
+        squares += 0 if at == wildest else weights[at] * shortfalls[at] ** 2
+    usual = math.sqrt(squares / (total_of(weights) - weights[wildest]))
+    if greatest > usual:
+        shortfalls[wildest] = usual
+
+
+def _winsorise(shortfalls: Array, weights: Array, capped: Array) -> float:
+    """The weighted mean of their squares, with the greatest capped."""
+    _tame_wildest(shortfalls, weights)
     variance = math.inf
     for _ in range(4):
-        for at in range(len(squares)):
-            capped[at] = weights[at] * min(squares[at], _WINSORISED_AT**2 * variance)
+        for at in range(len(shortfalls)):
+            capped[at] = weights[at] * min(shortfalls[at] ** 2, _WINSORISED_AT**2 * variance)
         variance = total_of(capped) / total_of(weights)
     return variance
 
@@ -86,8 +102,8 @@ def _measure(places: Array, values: Array, out: Array, scratch: Array, condition
     weights, capped = scratch[part(2, count)], scratch[part(3, count)]
     for at in range(count):
         scene = conditions[int(places[at])]
-        own[at] = (values[at, OWN] - scene[SHIFT]) ** 2
-        near[at] = ((values[at, NEAR] - scene[SHIFT]) / _sparseness(values[at, NEIGHBOURS])) ** 2
+        own[at] = values[at, OWN] - scene[SHIFT]
+        near[at] = (values[at, NEAR] - scene[SHIFT]) / _sparseness(values[at, NEIGHBOURS])
         weights[at] = recency(scene[DAY], latest) / scene[DOUBT] ** 2
     # The baseline is nearer to what it was fitted to than it will be to new observations.
     optimism = (count + _FITTED_TERMS) / max(count - _FITTED_TERMS, 1)

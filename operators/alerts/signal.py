@@ -20,10 +20,10 @@ from rasterflow.extend import (
     series,
 )
 from rasterflow.operators.algebra.across_bands import band_mean
-from rasterflow.operators.algebra.masks import unmask
+from rasterflow.operators.series.compositing import with_zeros
 from rasterflow.operators.series.directions import known_direction, known_words
 from rasterflow.operators.series.observations import index_or_band
-from rasterflow.operators.statistics.moments import scene_sum
+from rasterflow.operators.statistics.moments import count, mean
 from rasterflow.operators.support.type_rules import in_float64
 
 OPTICAL, DECIBELS, POWER = range(3)
@@ -58,9 +58,12 @@ _LEVELLED = PixelOp("decibels_if_power", _levelled, in_float64(SINGLE))
 def signal_of(watched: Bands, scale: Bands) -> Bands:
     """Polarisations are averaged, since they fall together and their speckle is independent."""
     levelled = pixel(_LEVELLED, watched, scale)
-    if known_direction(watched.names[0]) == "rise":
-        return -levelled
-    return band_mean(levelled) if len(levelled) > 1 else levelled
+    return band_mean(levelled) if len(levelled) > 1 else upright(levelled, watched)
+
+
+def upright(values: Bands, watched: Bands) -> Bands:
+    """From the units of a band that rises at a loss to the signal's, or back."""
+    return -values if known_direction(watched.names[0]) == "rise" else values
 
 
 def _count(_days: Array, values: Array, out: Array, _scratch: Array) -> None:
@@ -100,11 +103,12 @@ def checked_scale(scale: Bands, watched: Collection) -> Bands:
 def _counts(watched: Collection) -> Sequence[object]:
     first_band = watched.map_scenes(lambda scene: scene.image()[0])
     gives = [integer(0, len(watched), DOUBLE.precision)] * (_PEAKED + 1)
-    found = series(_COUNT, first_band, gives=gives)
-    return [scene_sum(unmask(each, Bands.of(0))).nodes[0] for each in found]
+    found = map(with_zeros, series(_COUNT, first_band, gives=gives))
+    # Not by `sum`, which warns that resampling changes totals. Only their ratios matter here.
+    return [(mean(each) * count(each)).nodes[0] for each in found]
 
 
-def _scale(is_radar: bool, *counts: int) -> int:
+def _scale(is_radar: bool, *counts: float) -> int:
     values, triples = counts[_VALUES], counts[_TRIPLES]
     if is_radar:
         return DECIBELS if 2 * counts[_NEGATIVE] > values else POWER
@@ -118,7 +122,7 @@ def _scale(is_radar: bool, *counts: int) -> int:
     return POWER if is_speckled and not counts[_NEGATIVE] else OPTICAL
 
 
-def _same_scale(scale: float, values: int, negative: int) -> float:
+def _same_scale(scale: float, values: float, negative: float) -> float:
     if values and scale == (POWER if 2 * negative > values else DECIBELS):
         old, new = ("power", "decibels") if scale == POWER else ("decibels", "power")
         raise DataError(

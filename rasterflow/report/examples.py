@@ -62,7 +62,7 @@ def chosen_places(
 def charted_bands(
     collections: Mapping[str, Collection],
 ) -> tuple[str | None, dict[str, Collection]]:
-    """The first band that is fitted, or else observed: its name, and that band of each."""
+    """The first band that is fitted, or else observed: its name as observed, and that of each."""
     name = collections.get("fitted", collections["observed"]).scenes[0].image().names[0]
 
     def chosen(scene: Scene) -> Bands:
@@ -71,7 +71,8 @@ def charted_bands(
             return image[name or 0]
         return image[0]
 
-    return name, {key: scenes.map_scenes(chosen) for key, scenes in collections.items()}
+    charted = {key: scenes.map_scenes(chosen) for key, scenes in collections.items()}
+    return charted["observed"].scenes[0].image().names[0], charted
 
 
 def examples_at(

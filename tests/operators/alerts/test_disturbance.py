@@ -5,6 +5,7 @@ import pytest
 
 import rasterflow as rf
 from rasterflow.errors import ArgumentError, DataError
+from tests.helpers import north_up, write_raster
 from tests.operators.alerts.forests import (
     CUT,
     DAYS,
@@ -163,3 +164,29 @@ def test_tiles_and_threads_change_nothing():
     result = rf.disturbance(scenes(cube), start=START)
     whole, tiled = result.read(threads=1), result.read(tile_size=16, threads=3)
     np.testing.assert_array_equal(whole.filled(np.nan), tiled.filled(np.nan))
+
+
+def test_one_wild_value_in_the_history_hides_no_loss():
+    cube = forest((1, 40))
+    truth = cleared(cube, np.s_[:, 2:20:5], by=0.25)
+    cube[FIRST - 4, truth] = 40, -40, 1.3, -9999
+    found = watched(cube)
+    np.testing.assert_array_equal(confirmed(found), truth)
+    np.testing.assert_allclose(found["magnitude"][truth], 0.25, atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["nbr", "swir1"])
+def test_the_fit_is_the_yearly_cycle_in_the_bands_own_units(name):
+    cube = forest((1, 1), noise=0.002)
+    given = scenes(cube, bands=[name])
+    model = rf.disturbance_fitted(given, rf.disturbance(given, start=START))
+    assert model[CUT].names == ("fitted", name)
+    cycle = forest((1, 1), noise=0)
+    np.testing.assert_allclose(model[CUT].read().ravel(), cycle[CUT].item(), atol=0.01)
+
+
+def test_one_scene_speaks_for_all_that_are_off_the_grid(tmp_path):
+    for at, (day, image) in enumerate(zip(DAYS, forest((4, 4)), strict=True)):
+        write_raster(tmp_path / f"{day}.tif", image, transform=north_up(10 + at / 100))
+    plan = rf.disturbance(rf.Collection(str(tmp_path)), start=START)["alert"].explain()
+    assert (plan.count("Notice:"), plan.count("is resampled")) == (2, 1)

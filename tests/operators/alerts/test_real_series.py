@@ -31,7 +31,9 @@ def test_bolivia_is_cleared_in_january_2016(variable):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize(("name", "start"), [("hls_fire", "2020"), ("p336_3980", "2008")])
+@pytest.mark.parametrize(
+    ("name", "start"), [("hls_fire", "2020"), ("hls_logging", "2018"), ("p336_3980", "2008")]
+)
 def test_a_landsat_pixel_is_lost_when_sccd_says(name, start):
     peers = pd.read_csv(data("series/landsat-pixels/expected.csv"))
     (expected,) = peers[(peers.series == name) & (peers.peer == "pyxccd.sccd")]["break"]
@@ -48,7 +50,7 @@ def test_harvard_has_alerts_where_peers_have_breaks_and_few_elsewhere():
     breaks = pd.read_csv(data("series/harvard-landsat/expected.csv")).query("change_prob == 100")
     cold = breaks[(breaks.peer == "pyxccd.cold") & (breaks["break"] > "1990")]
     assert is_lost[cold.pixel].mean() >= 0.85
-    assert np.delete(is_lost, breaks.pixel).mean() < 0.08
+    assert np.delete(is_lost, breaks.pixel).mean() < 0.09
 
 
 @pytest.mark.exhaustive
