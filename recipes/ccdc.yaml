@@ -63,6 +63,12 @@ warnings:
     message: >
       Most pixels have no answer, and the status map says why. Each needs 24 clear dates, of which 12
       or more span a stable year. Give more scenes, or try landtrendr if there is one a year.
+  - when: |
+      is_radar = has_band(clear[0], "vv") or has_band(clear[0], "hh") or has_band(clear[0], "vh")
+      is_radar ? count(self_mask(band_min(first(clear)) > 0)) > 0.9 * count(first(clear)[0]) : false
+    message: >
+      The radar does not seem to be in decibels, so most falls in it will be missed. Convert power
+      with 10 * log10(s) first.
 report: {dates: latest_break, observed: clear, fitted: model, score: breaks}
 tests:
   - name: a pixel that is cleared in 2022, a steady one, one that is seldom seen and one that never is

@@ -94,3 +94,12 @@ def test_too_short_a_series_gets_a_warning(caplog):
     scenes = rf.Collection([np.ones((1, 2))] * 3, dates=["2020", "2021", "2022"])
     assert rf.Recipe.load("ccdc").bind(scenes=scenes).compute()["change"].count() == 0
     assert "Most pixels have no answer" in caplog.text
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("value", "warns"), [(0.05, True), (-13, False)])
+def test_radar_that_is_not_in_decibels_gets_a_warning(caplog, value, warns):
+    image = rf.open(np.full((2, 1, 1), value, "float32"), bands=["VV", "VH"])
+    scenes = rf.Collection([image] * 2, dates=["2020-01-01", "2021-01-01"])
+    rf.Recipe.load("ccdc").bind(scenes=scenes).compute()
+    assert ("decibels" in caplog.text) == warns
