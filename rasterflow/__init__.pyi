@@ -397,6 +397,16 @@ def ca_transform(
             lie more than 45° apart. If left out, each axis's largest loading is positive.
     """
 
+def can_pair(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
+    """Whether two images have as many bands, and arithmetic can pair them, as a constant.
+
+    It cannot if one name would meet another band: `red, nir` with `green, red`. No pixels are read.
+
+    Args:
+        a: One image.
+        b: The other.
+    """
+
 def canonical_correlation(
     a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike
 ) -> _Result:
@@ -641,7 +651,12 @@ def climatology(
         method: The name of a reducer, or a function from a collection to an image.
     """
 
-def clip(x: EachScene[_Result] | ImageLike, polygons: EachScene[_Result] | ImageLike) -> _Result:
+def clip(
+    x: EachScene[_Result] | ImageLike,
+    polygons: EachScene[_Result] | ImageLike,
+    *,
+    outside: builtins.float | None = None,
+) -> _Result:
     """Masks an image outside polygons.
 
     A pixel is inside a polygon if its centre is. The grid is not cropped; to crop it too, use
@@ -652,6 +667,8 @@ def clip(x: EachScene[_Result] | ImageLike, polygons: EachScene[_Result] | Image
         polygons: A file of polygons, such as a GeoPackage or KML, in any CRS. An image of one
             band can stand in for it: `x` is then kept where that image is valid or, if it is
             boolean, where it is true.
+        outside: A value that marks the outside in such an image, as 0 does in a mask of 0 and 1.
+            Polygons ignore it. If it is left out, every valid pixel is inside.
     """
 
 def closing(
@@ -1009,6 +1026,17 @@ def disturbance(
         previous: An earlier result with all its bands, to go on from. The result is exactly that of
             one run over all the scenes. Scenes that it has seen are skipped, and any others from
             before its last are left out with a notice.
+    """
+
+def disturbance_fitted(scenes: Collection, fit: ImageLike) -> Collection:
+    """A collection of the values that `disturbance`'s yearly cycle has on each scene's date.
+
+    A scene's first band is `fitted`. Its second is what that is compared with: the band or index
+    that is watched, or for radar the mean of its polarisations in decibels.
+
+    Args:
+        scenes: The collection that was watched, or any of its scenes.
+        fit: What `disturbance` gave for it.
     """
 
 def divide(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
@@ -1488,7 +1516,8 @@ def has_band(x: EachScene[_Result] | ImageLike, name: str) -> _Result:
 
     Args:
         x: The image.
-        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none.
+        name: A band's name, as in `x["swir1"]`. One that matches several bands selects none, as
+            does one whose file is missing from its product.
     """
 
 def has_calibration(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -1629,16 +1658,16 @@ def irmad(
     """
 
 def is_calibrated_pair(
-    before: EachScene[_Result] | ImageLike,
-    after: EachScene[_Result] | ImageLike,
+    a: EachScene[_Result] | ImageLike,
+    b: EachScene[_Result] | ImageLike,
     *,
     units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
 ) -> _Result:
     """Whether `backscatter` gives true decibels for both of two radar images.
 
     Args:
-        before: The earlier image.
-        after: The later image.
+        a: An image.
+        b: An image of the same place at another date.
         units: What they hold: "power", "amplitude", "decibels" or "uncalibrated", or "auto" to
             judge as `backscatter` does.
     """
@@ -1652,9 +1681,7 @@ def is_masked(x: EachScene[_Result] | ImageLike) -> _Result:
         x: The image.
     """
 
-def is_radar_pair(
-    before: EachScene[_Result] | ImageLike, after: EachScene[_Result] | ImageLike
-) -> _Result:
+def is_radar_pair(a: EachScene[_Result] | ImageLike, b: EachScene[_Result] | ImageLike) -> _Result:
     """Whether two images are radar and not optical, as a constant.
 
     No pixels are read. An image is optical if a band is named as a colour, such as `green`. It is
@@ -1662,8 +1689,8 @@ def is_radar_pair(
     neither holds, or if the dates differ in kind.
 
     Args:
-        before: The earlier image.
-        after: The later image.
+        a: An image.
+        b: An image of the same place at another date.
     """
 
 def is_valid(x: EachScene[_Result] | ImageLike) -> _Result:
@@ -2777,7 +2804,8 @@ def random_forest(
         output: `"class"` gives one band, `class`. `"probability"` gives a band for each class, from
             0 to 1, under its name or as `class_1`, `class_2`… `"confidence"` gives the greatest.
         classes: The classes that the examples may hold, by number or name, in the order of the
-            probabilities' bands. Probabilities from a raster of examples need it.
+            probabilities' bands. Probabilities from a raster of examples need it. There, 255 then
+            means no example unless it is listed.
         trained_on: The image to learn from, if it is not `x`: another date or place, with the same
             bands in the same units.
         trees: The number of trees, from 1 to 1000.

@@ -72,6 +72,8 @@ class _Methods(Generic[_Result]):
         like: Collection | ImageLike | None = None,
     ) -> _Result:
         """The correspondence analysis components of an image, as bands `ca1`, `ca2`…, strongest first."""
+    def can_pair(self, b: Collection | ImageLike) -> _Result:
+        """Whether two images have as many bands, and arithmetic can pair them, as a constant."""
     def canonical_correlation(self, b: Collection | ImageLike) -> _Result:
         """How well weighted sums of one image's bands can correlate with the other's, best first."""
     def ceil(self) -> _Result:
@@ -99,7 +101,9 @@ class _Methods(Generic[_Result]):
         """Classifies each pixel as its likeliest material, numbered from 1, or as 0 for none of them."""
     def clear_observations(self, *, keep_clouds: bool = False, keep_snow: bool = False) -> _Result:
         """The measured bands of a scene, masked where its QA band flags cloud, shadow or snow."""
-    def clip(self, polygons: Collection | ImageLike) -> _Result:
+    def clip(
+        self, polygons: Collection | ImageLike, *, outside: builtins.float | None = None
+    ) -> _Result:
         """Masks an image outside polygons."""
     def closing(
         self, *, window: builtins.int = 3, shape: Literal["square", "circle"] = "square"
@@ -272,14 +276,14 @@ class _Methods(Generic[_Result]):
         """The IR-MAD chi-square score of change: small where two images agree, and large where not."""
     def is_calibrated_pair(
         self,
-        after: Collection | ImageLike,
+        b: Collection | ImageLike,
         *,
         units: Literal["auto", "power", "amplitude", "decibels", "uncalibrated"] = "auto",
     ) -> _Result:
         """Whether `backscatter` gives true decibels for both of two radar images."""
     def is_masked(self) -> _Result:
         """True where `x` is masked (nodata), and false where it has a value."""
-    def is_radar_pair(self, after: Collection | ImageLike) -> _Result:
+    def is_radar_pair(self, b: Collection | ImageLike) -> _Result:
         """Whether two images are radar and not optical, as a constant."""
     def is_valid(self) -> _Result:
         """True where `x` has a value, and false where it is masked."""
@@ -711,6 +715,8 @@ class CollectionMethods(_Methods[Collection], EachScene[Collection]):
         """The number of scenes of a collection in which each pixel is valid."""
     def disturbance(self, *, start: str | None = None, previous: ImageLike | None = None) -> Image:
         """The first loss of vegetation at each pixel since a date, in optical or radar scenes."""
+    def disturbance_fitted(self, fit: ImageLike) -> Collection:
+        """A collection of the values that `disturbance`'s yearly cycle has on each scene's date."""
     def fill_gaps(
         self,
         *,

@@ -56,6 +56,22 @@ CALLS |= {
     "series": 'series(one, dates=["2024-06-01"]).mosaic()',
     "sort": "sort(scenes).mosaic()",
 }
+CALLS |= {
+    "backscatter": "backscatter(one, like=one)",
+    "bfast_fitted": 'bfast_fitted(years, bfast_monitor(years, start="2020")).mosaic()',
+    "bfast_monitor": 'bfast_monitor(years, start="2020")',
+    "ccdc": "ccdc(years)",
+    "ccdc_fitted": "ccdc_fitted(years).mosaic()",
+    "ccdc_segments": "ccdc_segments(years, plots)",
+    "disturbance": 'disturbance(years, start="2020")',
+    "disturbance_fitted": 'disturbance_fitted(years, disturbance(years, start="2020")).mosaic()',
+    "has_band": 'has_band(x, "red")',
+    "landtrendr": "landtrendr(years)",
+    "landtrendr_fitted": "landtrendr_fitted(years, landtrendr(years)).mosaic()",
+    "name_classes": 'name_classes(labels, ["a", "b", "c"])',
+    "random_forest": "random_forest(x, labels)",
+    "trend": "trend(years)",
+}
 OPERANDS = {"labels": "labels", "library": "labels", "scenes": "scenes", "dem": "one"}
 OPERANDS |= {"mask": "(one > 0)", "test": "(one > 0)", "pan": "one", "polygons": "cover"}
 
@@ -84,9 +100,19 @@ def _inputs(folder):
         "labels": write_raster(folder / "labels.tif", (texture[0] > 1000).astype("uint8") + 1),
         "cover": write_features(folder / "cover.gpkg", [cells(0, 0, 9, 9)], k=["wood"]) + "#k",
         "scenes": rf.Collection([six]),
+        "years": _years(folder),
+        "plots": write_features(folder / "plots.gpkg", [cells(0, 0, 1, 1).centroid], k=[1]),
         "product": landsat(folder / "product", B4=[[1]]),
         "unplaced": write_raw(folder / "unplaced.tif", texture[:1], sensor()),
     }
+
+
+def _years(folder):
+    """Four scenes a year, for ten years."""
+    dates = np.arange("2012-01", "2022-01", 3, dtype="M8[M]").astype("M8[D]")
+    values = np.random.default_rng(0).normal(0.7, 0.02, (len(dates), 1, 2, 2)).astype("float32")
+    files = zip(dates, values, strict=True)
+    return rf.Collection([write_raster(folder / f"{d}.tif", v, names=["ndvi"]) for d, v in files])
 
 
 def _calls(operator):
@@ -107,6 +133,9 @@ def _calls(operator):
 
 
 def _operator_lines(operator, inputs):
+    if operator.name == "predict":  # text cannot hold a model
+        names = rf.predict(inputs["x"], lambda pixels: pixels[:, 0]).names
+        return [f"result predict has bands {list(names)}"]
     for call in _calls(operator):
         try:
             result = rf.expression(call, inputs)

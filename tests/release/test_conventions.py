@@ -66,18 +66,12 @@ def test_a_name_has_one_default_in_operators_and_recipes():
     }
 
 
-def each_of(recipes):
-    return pytest.mark.parametrize("recipe", recipes, ids=lambda recipe: recipe.name)
-
-
-@each_of([recipe for recipe in RECIPES if "scenes" in recipe.inputs])
-def test_a_recipe_through_time_has_the_usual_parameters_and_outputs(recipe):
-    assert {"index", "clouds"} <= recipe.parameters.keys()
-    assert {"change", "status", recipe.report["score"]} <= recipe.outputs.keys()
-
-
-@each_of([recipe for recipe in RECIPES if "scenes" not in recipe.inputs])
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.name)
 def test_a_recipe_has_the_usual_inputs_parameters_and_outputs(recipe):
+    if "scenes" in recipe.inputs:
+        assert {"index", "clouds"} <= recipe.parameters.keys()
+        assert {"change", "status", recipe.report["score"]} <= recipe.outputs.keys()
+        return
     is_pair = recipe.name != "cca"
     assert list(recipe.inputs)[:2] == (["before", "after"] if is_pair else ["landcover", "image"])
     assert ("coregister" in recipe.parameters) == is_pair
@@ -86,7 +80,7 @@ def test_a_recipe_has_the_usual_inputs_parameters_and_outputs(recipe):
     assert {"change", "threshold", recipe.report["score"]} <= recipe.outputs.keys()
 
 
-@each_of(RECIPES)
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.name)
 def test_a_recipe_names_and_explains_its_parameters(recipe):
     for name, parameter in recipe.parameters.items():
         assert parameter.doc
