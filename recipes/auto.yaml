@@ -64,7 +64,8 @@ steps:
   shared_energy: multiscale_mean(old_detail * new_detail, windows=[9])
   correlation: shared_energy / sqrt(old_energy * new_energy + 1e-6)
   persistence: "mean(correlation) < 0 ? -correlation : correlation"
-  anchors: not water and persistence >= percentile(update_mask(persistence, not water), 75)
+  least_persistence: percentile(update_mask(persistence, not water), 75)
+  anchors: not water and persistence >= least_persistence
 
   # Evidence 1: the pixel breaks the linear relation between the dates.
   linear: trimmed_mad(old_bands, new_bands, within=anchors)
@@ -135,6 +136,10 @@ warnings:
     message: >
       It cannot tell: what it marked barely stands out, and may be only noise, crops or season. Mark a
       few changed and unchanged places and run `guided`, or look at the confidence and give threshold=….
+  - when: least_persistence < 0.2 and mean(change and not water) > mean(change) / 2
+    message: >
+      It cannot tell which ground is unchanged, since the dates share almost no pattern, and so it may
+      have marked the wrong side. Check the map, or mark a few places and run `guided`.
   - when: mean(change and not water) > 0.3
     message: >
       Over 30% of the scene is marked, so there is little unchanged ground to learn from. Check the

@@ -114,6 +114,12 @@ def test_it_says_when_it_cannot_tell_and_only_then(caplog):
     assert "`guided`" in caplog.text
 
 
+def test_it_says_so_when_the_dates_share_no_pattern(caplog):
+    flat = np.full(SHAPE, 120)
+    auto(radar(flat, 1), radar(np.where(PATCH, 20, flat), 2))
+    assert "share almost no pattern" in caplog.text
+
+
 def test_it_finds_a_change_too_small_to_learn_from():
     after = ground()
     after[50:56, 50:56] = 250
