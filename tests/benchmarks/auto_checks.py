@@ -1,20 +1,15 @@
 """How far `auto` can be trusted: python -m tests.benchmarks.auto_checks [FOLDER].
 
-It alters the labelled scenes, and then the recipe's constants, and prints Markdown tables.
+It alters the labelled scenes, and prints a Markdown table.
 """
-
-import tempfile
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 import rasterflow as rf
-from rasterflow.recipe.library import SHIPPED
 from tests.benchmarks.leaderboard import DEVELOPED_ON, FILES, chosen_scenes, scenes_in
 from tests.helpers import kappa
 
-RECIPE = SHIPPED / "auto.yaml"
 ALTERATIONS = {
     "Dates swapped": lambda a, b, truth: (b, a, truth),
     "Flipped both ways": lambda *images: [x[:, ::-1, ::-1] for x in images],
@@ -23,14 +18,6 @@ ALTERATIONS = {
     "Half the resolution": lambda a, b, truth: (halved(a), halved(b), truth[:, 1::2, 1::2]),
     "A cloud over 0.5% of the later date": lambda a, b, truth: (a, *clouded(b, truth)),
     "Misregistered by a pixel": lambda a, b, truth: (a[..., 1:], b[..., :-1], truth[..., 1:]),
-}
-SETTINGS = {
-    "percentile(persistence, 75)": ["percentile(persistence, 50)"],
-    "9, 29": ["5, 19"],
-    "1.7, 2.5": ["1.5, 2.5", "1.9, 2.5"],
-    "3.5 * contrast": ["2.5 * contrast"],
-    "refined(refined(first))": ["first"],
-    "(1 - outliers)": ["1"],
 }
 
 
@@ -59,13 +46,13 @@ def with_quarters(image):
     return [image, *(part for half in halves for part in np.array_split(half, 2, axis=2))]
 
 
-def change(before, after, recipe=RECIPE):
+def change(before, after):
     before, after = (np.ma.array(x, "float32", copy=True, order="C") for x in (before, after))
-    return rf.Recipe.load(recipe).bind(before=before, after=after)["change"].read()
+    return rf.Recipe.load("auto").bind(before=before, after=after)["change"].read()
 
 
-def kappas(scenes, recipe=RECIPE):
-    return np.array([kappa(change(a, b, recipe), truth) for a, b, truth in scenes])
+def kappas(scenes):
+    return np.array([kappa(change(a, b), truth) for a, b, truth in scenes])
 
 
 def false_alarms(image):
@@ -73,23 +60,6 @@ def false_alarms(image):
     moved = ndimage.shift(image, (0, 0.5, -0.3), order=1, mode="nearest")
     noise = np.random.default_rng(0).normal(0, 0.05, image.shape)
     return change(image, 1.2 * moved + noise * image.std(axis=(1, 2), keepdims=True)).mean()
-
-
-def with_other_settings(scenes):
-    text = RECIPE.read_text(encoding="utf-8")
-    with tempfile.TemporaryDirectory() as folder:
-        for shipped, others in SETTINGS.items():
-            assert shipped in text
-            for other in others:
-                path = Path(folder) / f"{len(list(Path(folder).iterdir()))}.yaml"
-                path.write_text(text.replace(shipped, other), encoding="utf-8")
-                yield f"`{other}` for `{shipped}`", kappas(scenes, path)
-
-
-def left_out(results):
-    """Each scene's kappa under the setting that does best on all the other scenes."""
-    choices = (results.sum(axis=1, keepdims=True) - results).argmax(axis=0)
-    return results[choices, np.arange(results.shape[1])]
 
 
 def main():
@@ -109,11 +79,6 @@ def main():
     ]
     for name, alter in ALTERATIONS.items():
         show(name, kappas([alter(*scene) for scene in scenes]))
-    results = [shipped]
-    for name, found in with_other_settings(scenes):
-        show(name, found)
-        results.append(found)
-    show("Each scene with the setting best on the others", left_out(np.array(results)))
     print(f"\nMarked with no change: at most {max(alarms):.2%} of {len(alarms)} images.")
 
 
