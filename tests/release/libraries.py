@@ -15,3 +15,13 @@ def library_lines():
             for parameter, default in written.defaults.items():
                 text, start, end = default.span(default.result)
                 yield f"library {stem} def {name} {parameter} = {text[start:end]}"
+        for name, written in _included_defs(library):
+            for position, parameter in enumerate(written.parameters):
+                yield f"library {stem} def {name} {parameter} at {position}"
+
+
+def _included_defs(library):
+    """Whoever includes a library gets these too."""
+    for each in library.include.values():
+        yield from each.defs.own.items()
+        yield from _included_defs(each)

@@ -160,7 +160,7 @@ def test_the_line_and_the_typical_evidence_can_be_learnt_within_a_minority():
     after = np.where(kept, before + 0.1 * noise, 0.1 * noise - 6)
     distance = rf.trimmed_mad(before, after, within=kept).read()[0]
     assert distance[kept].max() < 3 < distance[~kept].min()
-    assert np.median(rf.trimmed_mad(before, after).read()[0][~kept]) < 3
+    assert np.ma.median(rf.trimmed_mad(before, after).read()[0][~kept]) < 3
 
     scores = np.where(kept, 2.0, 10.0)
     assert_same(rf.fuse_evidence(scores, within=kept).read()[0], np.ma.array(scores / 2))
