@@ -6,7 +6,6 @@ from rasterflow.extend import (
     DOUBLE,
     SINGLE,
     ArgumentError,
-    Band,
     Bands,
     Collection,
     DataError,
@@ -40,6 +39,7 @@ from rasterflow.operators.alerts.signal import (
 from rasterflow.operators.alerts.whole_scene import HABITS, conditions, habits_of, summaries_of
 from rasterflow.operators.algebra.extremes import maximum
 from rasterflow.operators.algebra.masks import choose, update_mask
+from rasterflow.operators.algebra.remap import name_classes
 from rasterflow.operators.geometry.resample import resample
 from rasterflow.operators.series.selecting import Date
 from rasterflow.operators.series.status import (
@@ -54,7 +54,7 @@ from rasterflow.operators.support.type_rules import FLOAT64, in_float64
 _MAPS = ("date", "magnitude", "alert", "confirmation_date", "status")
 _SCENE_WIDE = ("scale", *HABITS)
 _STATE = ("history_count", *_SCENE_WIDE, *COEFFICIENTS, *NOISES, *TALLIES)
-_ALERTS = dict(enumerate(("no loss", "unconfirmed", "confirmed")))
+_ALERTS = ["no loss", "unconfirmed", "confirmed"]
 _NEARLY_A_YEAR = 300  # days
 
 _DECIMAL_YEAR = PixelOp("decimal_year", decimal_year, in_float64(DOUBLE))
@@ -231,7 +231,7 @@ def _advanced(state: Bands, watched: Collection) -> Bands:
 def _maps(state: Bands) -> Bands:
     verdict, is_seen = state["verdict"], state["observations"] > 0
     is_lost = verdict != NO_LOSS
-    alert = pixel(_ALERT, update_mask(verdict, is_seen)).nodes[0]
+    alert = pixel(_ALERT, update_mask(verdict, is_seen))
     reason = choose(
         state["history_count"] < FEWEST_OBSERVATIONS,
         Bands.of(TOO_FEW_OBSERVATIONS),
@@ -240,7 +240,7 @@ def _maps(state: Bands) -> Bands:
     maps = [
         pixel(_DECIMAL_YEAR, update_mask(state["first_day"], is_lost)),
         rounded_like(update_mask(state["total_fall"] / state["total_weight"], is_lost), SINGLE),
-        Bands([Band(alert, facts={"classes": _ALERTS})]),
+        name_classes(alert, _ALERTS),
         pixel(_DECIMAL_YEAR, update_mask(state["last_day"], verdict == CONFIRMED)),
         status_band(reason, "no observations since the start"),
     ]

@@ -24,11 +24,12 @@ from rasterflow.operators.series.compositing import with_zeros
 from rasterflow.operators.series.directions import known_direction, known_words
 from rasterflow.operators.series.observations import index_or_band
 from rasterflow.operators.statistics.moments import count, mean
+from rasterflow.operators.support.band_metadata import POLARISATIONS
 from rasterflow.operators.support.type_rules import in_float64
 
 OPTICAL, DECIBELS, POWER = range(3)
 
-_POLARISATIONS = ({"vv"}, {"vh"}, {"hh"}, {"hv"})
+_POLARISATIONS = tuple({name} for name in POLARISATIONS)
 # What is counted at each pixel. The last three are of successive values, three at a time.
 _VALUES, _NEGATIVE, _UNDER_MINUS_ONE, _TRIPLES, _JAGGED, _PEAKED = range(6)
 _NEARLY_ALL = 0.9

@@ -8,6 +8,7 @@ from rasterflow.operators.radiometry import indices
 from rasterflow.operators.radiometry.qa_layouts import LAYOUTS, Quality
 from rasterflow.operators.radiometry.reflectance import reflectance
 from rasterflow.operators.support.band_metadata import (
+    POLARISATIONS,
     is_qa,
     is_reflective,
     wants_converting,
@@ -20,7 +21,7 @@ _INDICES = {
 }
 # Of radar's polarisations, the crossed ones follow vegetation best.
 _FALLBACKS = ("ndvi", "vh", "hv")
-_KNOWN = {*_INDICES, "blue", "green", "red", "nir", "swir1", "swir2", "vv", "vh", "hh", "hv"}
+_KNOWN = {*_INDICES, "blue", "green", "red", "nir", "swir1", "swir2", *POLARISATIONS}
 
 
 @operator()

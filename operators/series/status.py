@@ -4,8 +4,9 @@ A kernel sets its status first, and leaves the results that it cannot give alone
 masked. It gives dates as `decimal_year(day)`, in a place of the type `DOUBLE`.
 """
 
-from rasterflow.extend import Band, Bands, PixelType, integer, on_union_grid
+from rasterflow.extend import Bands, PixelType, integer, on_union_grid
 from rasterflow.operators.algebra.masks import unmask
+from rasterflow.operators.algebra.remap import name_classes
 
 ANSWERED, NO_OBSERVATIONS, TOO_FEW_OBSERVATIONS, FIRST_OWN_REASON = range(4)
 
@@ -28,5 +29,4 @@ def status_band(codes: Bands, *own_reasons: str) -> Bands:
     No kernel is called for a pixel with no observation, so that is what a masked code means.
     """
     filled = on_union_grid(unmask(codes, Bands.of(NO_OBSERVATIONS)))
-    classes = dict(enumerate(status_names(*own_reasons)))
-    return Bands([Band(filled.nodes[0], "status", facts={"classes": classes})])
+    return name_classes(filled[0], list(status_names(*own_reasons))).named(["status"])

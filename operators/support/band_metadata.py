@@ -15,7 +15,7 @@ _CALIBRATIONS = {"reflectance", "overhead_reflectance", "radiance", "uncalibrate
 _QA_NAME = re.compile(r"(^|[\W_])(b?qa\d*|qc|c?fmask|scl|udm2?)($|[\W_])", re.IGNORECASE)
 _COLOURS = ("blue", "green", "red", "nir", "swir1", "swir2", "pan")
 _RADAR_UNITS = ("power", "amplitude", "decibels", "uncalibrated amplitude")
-_POLARISATION = re.compile(r"(^|[\W_])[hv]{2}($|[\W_])", re.IGNORECASE)
+POLARISATIONS = ("hh", "vv", "hv", "vh")
 
 
 def classes_of(x: Bands) -> Classes:
@@ -45,7 +45,7 @@ def is_optical(x: Bands) -> bool:
 def is_radar(x: Bands) -> bool:
     """Whether it has backscatter, perhaps beside such bands as an angle, and nothing optical."""
     return not is_optical(x) and any(
-        band.facts.get("unit") in _RADAR_UNITS or _POLARISATION.search(band.name or "")
+        band.facts.get("unit") in _RADAR_UNITS or set(words_in(band.name)) & set(POLARISATIONS)
         for band in x.bands
     )
 

@@ -18,7 +18,7 @@ from rasterflow.extend import (
 )
 from rasterflow.operators.series.compositing import images_of
 from rasterflow.operators.series.observations import index_or_band
-from rasterflow.operators.support.band_metadata import band_named, is_qa
+from rasterflow.operators.support.band_metadata import POLARISATIONS, band_named, is_qa
 from rasterflow.operators.support.rounding import as_float32
 
 BandNames = str | list[str] | None
@@ -28,7 +28,6 @@ Penalty = Annotated[float, Check(lambda penalty: penalty >= 0, "0 or more")]
 _DETECTION_BANDS = ("green", "red", "nir", "swir1", "swir2")
 _REFLECTIVE_BANDS = ("blue", *_DETECTION_BANDS)
 _SCREENED_BANDS = ("green", "swir1")
-_POLARISATIONS = ("hh", "vv", "hv", "vh")
 _OUTLIER_CHANCE = 1e-5
 
 
@@ -75,7 +74,7 @@ def _listed(bands: str | Sequence[str]) -> list[str]:
 
 def _usual_bands(images: Sequence[Bands]) -> list[str]:
     """Empty if all are to be watched."""
-    for family in (_DETECTION_BANDS, _POLARISATIONS):
+    for family in (_DETECTION_BANDS, POLARISATIONS):
         shared = [name for name in family if all(band_named(x, name) is not None for x in images)]
         if shared[1:]:
             return shared
